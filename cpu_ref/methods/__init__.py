@@ -1,0 +1,1 @@
+"""The methods. Each module has `TIMING`, `Parameters` and `delineate(window, parameters)`."""
