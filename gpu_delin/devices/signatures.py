@@ -1,0 +1,159 @@
+"""Reads the kernels' declarations from their source, and checks every launch against them.
+
+Neither CuPy nor ctypes checks an argument, so this is done here, once for both devices.
+
+A parameter of `KERNEL(name, ...)` is a number, a struct or a pointer to either. A struct lists
+its data first, as `type a, b;` or `type name[3];`, and then its functions.
+"""
+
+import operator
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+KERNEL_FOLDER = Path(__file__).parent.parent / "kernels"
+NUMBERS = {
+    "bool": np.bool_,
+    "u8": np.uint8,
+    "i16": np.int16,
+    "int": np.int32,
+    "u32": np.uint32,
+    "i64": np.int64,
+    "u64": np.uint64,
+    "float": np.float32,
+}
+INCLUDE = re.compile(r'^#include "(.+)"$', re.MULTILINE)
+DECLARATOR = re.compile(r"(\w+)\s*(\*?)\s*(\w+)(?:\[(\d+)\])?")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    dtype: np.dtype[Any]  # uint64 for a pointer
+    convert: Callable[[Any], Any]  # checks an argument, and returns what `dtype` can hold
+
+
+@dataclass(frozen=True)
+class Kernel:
+    file: str
+    name: str
+    parameters: tuple[Parameter, ...]
+    layout: np.dtype[np.void]
+
+    def bind(self, arguments: Mapping[str, Any]) -> list[Any]:
+        names = [parameter.name for parameter in self.parameters]
+        if arguments.keys() != set(names):
+            raise TypeError(f"{self.name} takes {names}, not {list(arguments)}")
+        values = []
+        for parameter in self.parameters:
+            try:
+                values.append(parameter.convert(arguments[parameter.name]))
+            except (TypeError, AttributeError, KeyError) as error:
+                raise TypeError(f"{self.name}, argument {parameter.name}: {error}") from error
+        return values
+
+    def pack(self, values: list[Any]) -> bytes:
+        """Lay bound values out as a struct. An integer that does not fit raises OverflowError."""
+        return np.array(tuple(values), self.layout).tobytes()
+
+
+@cache
+def joined_source(file: str) -> str:
+    """Return `file`.cu with each of our headers put in, once."""
+    seen: set[str] = set()
+
+    def expanded(name: str) -> str:
+        if name in seen:
+            return ""
+        seen.add(name)
+        text = (KERNEL_FOLDER / name).read_text(encoding="utf-8").replace("#pragma once\n", "")
+        return INCLUDE.sub(lambda match: expanded(match[1]), text)
+
+    return expanded(f"{file}.cu")
+
+
+@cache
+def find_kernel(name: str) -> Kernel:
+    """Return the kernel `file.function`."""
+    file, function = name.split(".")
+    declaration = re.search(rf"^KERNEL\({function},([^)]*)\)", _code(file), re.MULTILINE)
+    if declaration is None:
+        raise LookupError(f"{file}.cu has no kernel {function}")
+    parameters = tuple(_parameter(file, text) for text in declaration[1].split(","))
+    return Kernel(file, function, parameters, _layout(parameters))
+
+
+def all_kernels() -> list[Kernel]:
+    return [
+        find_kernel(f"{path.stem}.{function}")
+        for path in sorted(KERNEL_FOLDER.glob("*.cu"))
+        for function in re.findall(r"^KERNEL\((\w+),", _code(path.stem), re.MULTILINE)
+    ]
+
+
+@cache
+def element_type(file: str, name: str) -> np.dtype[Any]:
+    """Return the NumPy form of a number type, or of a struct that `file`.cu can see."""
+    return np.dtype(NUMBERS[name]) if name in NUMBERS else _layout(_members(file, name))
+
+
+@cache
+def _code(file: str) -> str:
+    return re.sub(r"//.*|\b(const|__restrict__)\b", "", joined_source(file))
+
+
+def _layout(parameters: tuple[Parameter, ...]) -> np.dtype[np.void]:
+    return np.dtype([(parameter.name, parameter.dtype) for parameter in parameters], align=True)
+
+
+@cache
+def _members(file: str, struct: str) -> tuple[Parameter, ...]:
+    data = re.search(rf"\bstruct {struct} \{{([^(){{}}]*;)", _code(file))
+    if data is None:
+        raise LookupError(f"{file}.cu has no type {struct} that a launch can pass")
+    members = []
+    for statement in data[1].split(";")[:-1]:
+        first, *more = statement.split(",")
+        members += [first, *(f"{first.split()[0]} {name}" for name in more)]
+    return tuple(_parameter(file, member) for member in members)
+
+
+def _parameter(file: str, declaration: str) -> Parameter:
+    parts = DECLARATOR.fullmatch(declaration.strip())
+    if parts is None:
+        raise LookupError(f"{file}.cu: a launch cannot pass '{declaration.strip()}'")
+    type_name, pointer, name, length = parts.groups()
+    dtype = element_type(file, type_name)
+    if pointer:
+        dtype, convert = np.dtype(np.uint64), _address_of(dtype)
+    elif type_name in NUMBERS:
+        convert = float if dtype.kind == "f" else operator.index
+    else:
+        convert = _fields_of(_members(file, type_name))
+    if length:
+        return Parameter(name, np.dtype((dtype, int(length))), lambda xs: [convert(x) for x in xs])
+    return Parameter(name, dtype, convert)
+
+
+def _address_of(element: np.dtype[Any]) -> Callable[[Any], Any]:
+    def convert(buffer: Any) -> int:
+        if buffer is None:
+            return 0
+        if buffer.dtype != element:
+            raise TypeError(f"expected a buffer of {element}, not of {buffer.dtype}")
+        return buffer.address
+
+    return convert
+
+
+def _fields_of(members: tuple[Parameter, ...]) -> Callable[[Any], Any]:
+    def convert(value: Any) -> tuple[Any, ...]:
+        get = operator.getitem if isinstance(value, Mapping) else getattr
+        return tuple([member.convert(get(value, member.name)) for member in members])
+
+    return convert

@@ -1,0 +1,74 @@
+// Vec: a float on the GPU, a SIMD register of LANES floats on the host. It has + - * /, the
+// comparisons and ?:, also with a float on one side. Loads and stores need no alignment.
+//
+//     for (int i : team::steps(n, LANES)) store(y + i, load(x + i) * gain);
+#pragma once
+
+#include "team.h"
+
+constexpr int MOST_LANES = 16;
+
+#if ON_GPU
+
+constexpr int LANES = 1;
+using Vec = float;
+using IntVec = int;
+
+DEVICE Vec load(const float* from) { return *from; }
+DEVICE void store(float* to, Vec value) { *to = value; }
+DEVICE Vec broadcast(float value) { return value; }
+DEVICE Vec root(Vec value) { return sqrtf(value); }
+DEVICE IntVec truncated(Vec value) { return int(value); }
+DEVICE u32 lane_bits(bool comparison) { return comparison; }
+template <class T> DEVICE T lane(T value, int) { return value; }
+
+#else
+
+#ifdef __SSE2__
+#include <immintrin.h>
+#endif
+
+#if defined(__AVX512F__)
+constexpr int LANES = 16;
+#elif defined(__AVX2__)
+constexpr int LANES = 8;
+#else
+constexpr int LANES = 4;
+#endif
+
+typedef float Vec __attribute__((vector_size(4 * LANES)));
+typedef int IntVec __attribute__((vector_size(4 * LANES)));
+
+DEVICE Vec load(const float* from) {
+    Vec value;
+    memcpy(&value, from, sizeof value);
+    return value;
+}
+
+DEVICE void store(float* to, Vec value) { memcpy(to, &value, sizeof value); }
+DEVICE Vec broadcast(float value) { return value - Vec{}; }
+DEVICE Vec magnitude(Vec value) { return Vec(IntVec(value) & 0x7fffffff); }
+DEVICE IntVec truncated(Vec value) { return __builtin_convertvector(value, IntVec); }
+DEVICE float lane(Vec value, int index) { return value[index]; }
+DEVICE int lane(IntVec value, int index) { return value[index]; }
+
+DEVICE Vec root(Vec value) {
+    for (int i = 0; i < LANES; ++i) value[i] = sqrtf(value[i]);
+    return value;
+}
+
+// Bit i tells whether a comparison of Vecs holds in lane i.
+DEVICE u32 lane_bits(IntVec comparison) {
+#if defined(__AVX512F__)
+    return _mm512_movepi32_mask(__m512i(comparison));
+#elif defined(__AVX2__)
+    return _mm256_movemask_ps(__m256(comparison));
+#elif defined(__SSE2__)
+    return _mm_movemask_ps(__m128(comparison));
+#else
+    const IntVec bits = comparison & IntVec{1, 2, 4, 8};
+    return bits[0] | bits[1] | bits[2] | bits[3];
+#endif
+}
+
+#endif
