@@ -1,0 +1,147 @@
+"""Which files of one folder, on disk or in a ZIP archive, are records, and what they are called."""
+
+import logging
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from gpu_delin.errors import RecordError
+from gpu_delin.formats.files import File, leads_outside, printable
+from gpu_delin.formats.registry import FORMAT_OF, file_at, reader
+from gpu_delin.formats.source import Source
+from gpu_delin.formats.wfdb.header import read_header
+
+log = logging.getLogger(__name__)
+
+ZIP = ".zip"
+_RANK = {extension: rank for rank, extension in enumerate([*FORMAT_OF, ZIP])}
+_SYSTEM_FOLDERS = ("__MACOSX", "lost+found", "$RECYCLE.BIN", "System Volume Information")
+
+
+class Listing(NamedTuple):
+    path: str  # of the folder, with a separator at its end, or of the archive
+    inside: str | None  # the folder in the archive: "" or "a/b/"
+    prefix: str  # of the record names
+    files: list[str]
+    subfolders: list[str]
+
+    def place(self, name: str) -> tuple[str, str | None]:
+        return (self.path + name, None) if self.inside is None else (self.path, self.inside + name)
+
+    def file(self, name: str) -> File:
+        return file_at(*self.place(name))
+
+
+def is_hidden(name: str) -> bool:
+    return name.startswith(".") or name in _SYSTEM_FOLDERS
+
+
+def split_extension(name: str) -> tuple[str, str]:
+    stem, dot, extension = name.rpartition(".")
+    return (stem, dot + extension.lower()) if dot else (name, "")
+
+
+def folder_sources(listing: Listing) -> Iterator[Source]:
+    candidates = sorted(
+        (stem, _RANK[extension], extension, name)
+        for name in listing.files
+        for stem, extension in [split_extension(name)]
+        if extension in _RANK and name[0] != "."
+    )
+    parts = _parts_of_wfdb_records(listing) if len(candidates) > 1 else ()
+    taken: set[str] = set()
+    for stem, _, extension, name in candidates:
+        if name in parts or not _is_record(listing, name, extension):
+            continue
+        label = printable(stem)
+        # The names of an archive's records go on below its own, as those in a folder do.
+        has_rows = extension == ZIP or hasattr(reader(FORMAT_OF[extension]), "list_rows")
+        if label in taken or (has_rows and stem in listing.subfolders):
+            label = printable(name)
+        while label in taken:
+            label += "~"
+        taken.add(label)
+        path, member = listing.place(name)
+        if extension != ZIP:
+            yield from file_sources(listing.prefix + label, FORMAT_OF[extension], path, member)
+        elif member is None:
+            yield from zip_sources(path, f"{listing.prefix}{label}/")
+        else:
+            problem = f"{printable(name)} is a ZIP archive inside another: unpack the outer one"
+            yield Source(listing.prefix + label, "", path, member, problem=problem)
+
+
+def _is_record(listing: Listing, name: str, extension: str) -> bool:
+    if extension == ZIP or not hasattr(module := reader(FORMAT_OF[extension]), "holds_signal"):
+        return True
+    try:
+        if module.holds_signal(listing.file(name)):
+            return True
+    except (OSError, RecordError):
+        return True  # it may be a record, so its failure is reported
+    log.debug("%s%s holds no signal", listing.prefix, printable(name))
+    return False
+
+
+def _parts_of_wfdb_records(listing: Listing) -> set[str]:
+    """Return the files that belong to another's header: segments and `.mat` signal files."""
+    present = set(listing.files)
+    parts = set()
+    for name in listing.files:
+        stem, extension = split_extension(name)
+        if extension != ".hea" or f"{stem}.dat" in present:
+            continue  # so that an ordinary header is read only once, by the worker
+        if f"{stem}.mat" in present:
+            parts.add(f"{stem}.mat")
+            continue
+        try:
+            header = read_header(listing.file(name))
+        except (OSError, RecordError):
+            continue
+        parts.update(file for file in header.files if file.lower().endswith(".mat"))
+        segments = (f"{segment}.hea" for segment, _ in header.segments)
+        parts.update(file for file in segments if not _has_segments(listing, file, present))
+    return parts
+
+
+def _has_segments(listing: Listing, name: str, present: set[str]) -> bool:
+    """Headers that name each other must not hide each other."""
+    if name not in present or f"{name[:-4]}.dat" in present:
+        return False
+    try:
+        return bool(read_header(listing.file(name)).segments)
+    except (OSError, RecordError):
+        return False
+
+
+def file_sources(name: str, format_name: str, path: str, member: str | None) -> Iterator[Source]:
+    module = reader(format_name)
+    if not hasattr(module, "list_rows"):
+        yield Source(name, format_name, path, member)
+        return
+    try:
+        for label, row, size in module.list_rows(file_at(path, member)):
+            yield Source(f"{name}/{label}" if label else name, format_name, path, member, row, size)
+    except (OSError, RecordError) as error:
+        yield Source(name, format_name, path, member, problem=printable(str(error)))
+
+
+def zip_sources(path: str, prefix: str) -> Iterator[Source]:
+    from gpu_delin.formats.zip_index import open_index
+
+    try:
+        index = open_index(path)
+        for folder, files in index.folders():
+            if folder and leads_outside(folder):
+                yield from _refused(path, prefix, folder, files)
+            elif not any(map(is_hidden, folder.split("/"))):
+                subfolders = index.subfolders(folder, (split_extension(f)[0] for f in files))
+                yield from folder_sources(Listing(path, folder, prefix + folder, files, subfolders))
+    except (OSError, RecordError) as error:
+        name = prefix[:-1] or split_extension(file_at(path, None).name)[0]
+        yield Source(name, "", path, problem=printable(str(error)))
+
+
+def _refused(path: str, prefix: str, folder: str, files: list[str]) -> Iterator[Source]:
+    for member in (folder + name for name in files if split_extension(name)[1] in FORMAT_OF):
+        name = prefix + member.replace("/", "%2F")
+        yield Source(name, "", path, problem=f"the name {member!r} leads out of the archive")

@@ -1,0 +1,48 @@
+"""The table of formats. A new one is a module and a line here.
+
+A format's module has `open_record(source, file, options) -> Record`. If files with its extensions
+are often something else, it also has `holds_signal(file) -> bool`. If a file can hold many
+records, it has `list_rows(file)`, which yields (label, row, bytes) for each.
+"""
+
+import functools
+import importlib
+from types import ModuleType
+
+from gpu_delin.errors import RecordError
+from gpu_delin.formats.files import DiskFile, File
+from gpu_delin.formats.limits import LONGEST_RECORD_DAYS
+from gpu_delin.formats.source import ReadOptions, Source
+from gpu_delin.record import Record
+
+# Of two files with one stem, the one whose format comes first gets the plain record name.
+FORMATS = {
+    "wfdb": (".hea",),
+}
+FORMAT_OF = {extension: name for name, extensions in FORMATS.items() for extension in extensions}
+
+
+@functools.cache
+def reader(format_name: str) -> ModuleType:
+    return importlib.import_module(f"gpu_delin.formats.{format_name}")
+
+
+def file_at(path: str, member: str | None) -> File:
+    return DiskFile(path)
+
+
+def open_record(source: Source, options: ReadOptions | None = None) -> Record:
+    """Open a record. Raises NoEcgError if it holds no ECG, and RecordError if it is broken."""
+    if source.problem:
+        raise RecordError(source.problem)
+    file = file_at(source.path, source.member)
+    try:
+        record: Record = reader(source.format).open_record(source, file, options or ReadOptions())
+    except OSError as error:
+        raise RecordError(f"cannot read {file.name}: {error.strerror or error}") from error
+    if record.n_samples > LONGEST_RECORD_DAYS * 86_400 * record.fs:
+        raise RecordError(
+            f"{file.name} claims {record.n_samples} samples at {record.fs:g} Hz, "
+            f"more than the limit of {LONGEST_RECORD_DAYS} days"
+        )
+    return record

@@ -1,0 +1,179 @@
+"""WFDB headers. Fields that delineation does not need, such as the date, are not judged."""
+
+import functools
+import math
+import re
+from typing import NamedTuple
+
+from gpu_delin.errors import RecordError
+from gpu_delin.formats.files import File, leads_outside
+from gpu_delin.formats.limits import MOST_HEADER_BYTES, MOST_SAMPLES_A_FRAME, MOST_SIGNALS
+from gpu_delin.formats.text import decode, is_web_page
+
+NO_FILE = "~"  # as a segment, a gap; as a signal's file, no samples
+
+_DEFAULT_GAIN = 200.0
+_DIFFERENCE_FORMAT = "8"
+_FORMAT = re.compile(r"(\d{1,3})(?:x(\d{1,9}))?(?::(\d{1,9}))?(?:\+(\d{1,15}))?")
+_GAIN = re.compile(r"([^(/]+)(?:\(([-+]?\d{1,18})(?:\.0*)?\))?(?:/(.*))?")
+_INTEGER = re.compile(r"[-+]?\d{1,18}")
+
+
+class Signal(NamedTuple):
+    file: int  # index into Header.files, so that an archive's records share their Signals
+    format: int
+    per_frame: int
+    skew: int
+    byte_offset: int
+    gain: float
+    baseline: int
+    unit: str
+    initial: int  # only the difference format needs it
+    name: str
+
+
+class Header(NamedTuple):
+    frame_rate: float | None
+    n_frames: int  # 0 if the header does not say
+    files: tuple[str, ...] = ()
+    signals: tuple[Signal, ...] = ()
+    segments: tuple[tuple[str, int], ...] = ()  # (record name, frames)
+
+
+def read_header(file: File) -> Header:
+    text = decode(file.whole(MOST_HEADER_BYTES))
+    try:
+        return parse_header(text)
+    except ValueError as error:
+        if is_web_page(text):
+            raise RecordError(
+                f"{file.name} is an HTML page, not a WFDB header: the download failed"
+            ) from error
+        raise RecordError(f"{file.name} is not a valid WFDB header: {error}") from error
+
+
+def parse_header(text: str) -> Header:
+    lines = [line for raw in text.split("\n") if (line := raw.strip()) and line[0] != "#"]
+    if not lines:
+        raise ValueError("it is empty")
+    n_segments, n_signals, frame_rate, n_frames = _parse_record_line(lines[0])
+    expected = n_segments or n_signals
+    body = lines[1 : 1 + expected]
+    if len(body) < expected:
+        kind = "segments" if n_segments else "signals"
+        raise ValueError(f"it announces {expected} {kind} but describes {len(body)}")
+    if n_segments:
+        return Header(frame_rate, n_frames, segments=tuple(map(_parse_segment_line, body)))
+    files, signals = _parse_signal_lines(body)
+    # A signal that the count leaves out would shift every sample of its file.
+    if len(lines) > 1 + expected and lines[1 + expected].split()[0] in files:
+        raise ValueError(f"it announces {n_signals} signals but describes more")
+    return Header(frame_rate, n_frames, files, signals)
+
+
+def _parse_record_line(line: str) -> tuple[int, int, float | None, int]:
+    try:
+        name, signals, *rest = line.split(None, 4)
+        tail = name.rpartition("/")[2] if "/" in name else ""
+        # After a slash comes the number of segments, unless a folder was written into the name.
+        n_segments = int(tail) if tail.isdecimal() and tail[0] != "0" else 0
+        n_signals = int(signals)
+        frame_rate = float(rest[0].partition("/")[0]) if rest else 0.0
+        n_frames = int(rest[1].removesuffix(".0")) if len(rest) > 1 else 0
+    except ValueError:
+        raise ValueError(f"{line[:80]!r} is not `name signals rate length`") from None
+    if n_signals < 0 or n_frames < 0 or not 0 <= frame_rate < math.inf:
+        raise ValueError(f"{line[:80]!r} has an impossible count, rate or length")
+    if n_signals > MOST_SIGNALS:
+        raise ValueError(f"{n_signals} signals are more than the limit of {MOST_SIGNALS}")
+    return n_segments, n_signals, frame_rate or None, n_frames
+
+
+def _parse_segment_line(line: str) -> tuple[str, int]:
+    fields = line.split()
+    if len(fields) < 2 or not fields[1].isdecimal():
+        raise ValueError(f"{line[:80]!r} is not `segment length`")
+    return fields[0], int(fields[1])
+
+
+def _parse_signal_lines(lines: list[str]) -> tuple[tuple[str, ...], tuple[Signal, ...]]:
+    files: dict[str, int] = {}
+    signals = []
+    for line in lines:
+        fields = line.split(None, 8)
+        if len(fields) < 9 or fields[7] != "0":
+            fields = _all_nine(line)
+        file, layout, gain, _, zero, initial, _, _, name = fields
+        if layout[:1] != _DIFFERENCE_FORMAT:  # elsewhere it would only defeat the cache
+            initial = ""
+        index = files.setdefault(file, len(files))
+        signals.append(_parse_signal(index, layout, gain, zero, initial, name))
+    return tuple(files), tuple(signals)
+
+
+def _all_nine(line: str) -> list[str]:
+    """Split a signal line whose name comes early or not at all, leaving absent fields empty."""
+    fields = line.split(None, 8)
+    given = min(3, len(fields))
+    while given < min(8, len(fields)) and _INTEGER.fullmatch(fields[given].removesuffix(".0")):
+        given += 1
+    return [*fields[:given], *[""] * (8 - given), " ".join(fields[given:])]
+
+
+@functools.lru_cache(maxsize=4096)
+def _parse_signal(file: int, layout: str, gain: str, zero: str, initial: str, name: str) -> Signal:
+    layout_parts = _FORMAT.fullmatch(layout)
+    if not layout_parts:
+        raise ValueError(f"{layout[:40]!r} is not a signal format")
+    code, per_frame, skew, byte_offset = (int(part or 0) for part in layout_parts.groups())
+    if per_frame > MOST_SAMPLES_A_FRAME:
+        raise ValueError(f"{per_frame} samples a frame exceed the limit of {MOST_SAMPLES_A_FRAME}")
+    scale, baseline, unit = _parse_gain(gain or "0")
+    adc_zero = _whole_number(zero or "0")
+    return Signal(
+        file=file,
+        format=code,
+        per_frame=per_frame or 1,
+        skew=skew,
+        byte_offset=byte_offset,
+        gain=scale or _DEFAULT_GAIN,
+        baseline=adc_zero if baseline is None else int(baseline),
+        unit=unit or "mV",
+        initial=_whole_number(initial) if initial else adc_zero,
+        name=name,
+    )
+
+
+def _parse_gain(field: str) -> tuple[float, str | None, str | None]:
+    parts = _GAIN.fullmatch(field)
+    try:
+        if parts and math.isfinite(gain := float(parts[1])):
+            return gain, parts[2], parts[3]
+    except ValueError:
+        pass
+    raise ValueError(f"{field[:40]!r} is not `gain(baseline)/unit`")
+
+
+def _whole_number(field: str) -> int:
+    if not _INTEGER.fullmatch(digits := field.removesuffix(".0")):
+        raise ValueError(f"{field[:40]!r} is not a whole number")
+    return int(digits)
+
+
+def named_file(header_file: File, name: str) -> tuple[File, int]:
+    """Return a file that a header names, and its size."""
+    if "\0" in name:
+        raise RecordError(f"{header_file.name} names {name!r}, which no file can be called")
+    candidates = [name]
+    if "/" in name or "\\" in name or name == "..":
+        if leads_outside(name):
+            raise RecordError(f"{header_file.name} names {name!r}, which leads out of its folder")
+        # Some archives' headers keep the folder in which they were first written.
+        candidates.insert(0, name.replace("\\", "/").rpartition("/")[2])
+    for candidate in candidates:
+        file = header_file.beside(candidate)
+        try:
+            return file, file.size()
+        except (FileNotFoundError, NotADirectoryError):
+            continue
+    raise RecordError(f"the file {name}, which {header_file.name} names, is missing")
