@@ -16,6 +16,7 @@ class WaveletError(ValueError):
     """There is no such wavelet, or it cannot be used in this way."""
 
 
+@lru_cache(maxsize=16)
 def find_wavelet(name: str) -> Any:
     """Return PyWavelets' discrete or real continuous wavelet of that name."""
     import pywt
@@ -27,6 +28,10 @@ def find_wavelet(name: str) -> Any:
             f"'bior1.5', or for cwt one of {', '.join(real)}"
         )
     return pywt.DiscreteContinuousWavelet(name.lower())
+
+
+def is_discrete(wavelet: Any) -> bool:
+    return hasattr(wavelet, "filter_bank")
 
 
 @lru_cache(maxsize=1024)
@@ -59,6 +64,6 @@ def _integrated(name: str) -> tuple[NDArray[np.float64], float, float]:
     import pywt
 
     wavelet = find_wavelet(name)
-    precision = DISCRETE_PRECISION if isinstance(wavelet, pywt.Wavelet) else CONTINUOUS_PRECISION
+    precision = DISCRETE_PRECISION if is_discrete(wavelet) else CONTINUOUS_PRECISION
     integral, *_, grid = pywt.integrate_wavelet(wavelet, precision)
     return integral, grid[1] - grid[0], grid[-1] - grid[0]

@@ -1,0 +1,32 @@
+// The continuous wavelet transform of a batch of rows: their spectra once, then each scale.
+#include "cwt.h"
+#include "rows.h"
+
+// A block for each tile and part. Without `lengths`, every row is `stride` long; with them, each
+// `rows_per_length` rows share one.
+KERNEL(tile_spectra, const float* rows, int stride, const int* lengths, int rows_per_length,
+       bool repeat_ends, Tiles tiles) {
+    SHARED fourier::Square square;
+    const int tile = int(team::block() / tiles.n_parts), part = int(team::block() % tiles.n_parts);
+    const int n = lengths ? lengths[tiles.row(tile) / rows_per_length] : stride;
+    if (tiles.start(tile) >= n) return;
+    const float* const row = rows + i64(tiles.row(tile)) * stride;
+    const float before = repeat_ends ? row[0] : 0.0f, after = repeat_ends ? row[n - 1] : 0.0f;
+    const i64 first = tiles.start(tile) + i64(2 * part - tiles.n_parts) * (PART / 2);
+    float* const spectrum = tiles.spectrum(tile, part);
+    fft<POINTS>(
+        square, tiles.twiddles,
+        [=](int i) {
+            return Complex{load_padded(row, n, first + i, before, after),
+                           load_padded(row, n, first + i + STRETCH, before, after)};
+        },
+        [=](int i, Complex z) { store_point(spectrum + i, z); });
+}
+
+// A block for each tile and filter. `out` is (rows, filters, n).
+KERNEL(all_scales, Tiles tiles, FilterBank bank, float* out, int n) {
+    const auto [tile, filter] = tile_and_filter(team::block(), bank.n_filters);
+    if (tile >= tiles.count) return;
+    float* const row = out + (i64(tiles.row(tile)) * bank.n_filters + filter) * n;
+    transform_tile(tiles, tile, bank, filter, [=](int i, Vec c) { store_within(row, n, i, c); });
+}

@@ -1,0 +1,66 @@
+// The continuous wavelet transform, by overlap-save. The twin of cpu_ref/cwt.py.
+#pragma once
+
+#include "fourier.h"
+
+constexpr int PART = 1024, STRETCH = POINTS - PART, TILE = 2 * STRETCH;
+constexpr int SPECTRUM = 2 * POINTS;
+
+struct FilterBank {
+    const float* spectra;
+    const int* starts;
+    int n_filters;
+};
+
+// The spectra of a batch's tiles. Tile t belongs to row t / tiles_per_row.
+struct Tiles {
+    float* spectra;  // (count, n_parts, SPECTRUM)
+    Twiddles twiddles;
+    int count, tiles_per_row, n_parts;
+
+    DEVICE int row(int tile) const { return tile / tiles_per_row; }
+    DEVICE int start(int tile) const { return tile % tiles_per_row * TILE; }
+
+    DEVICE float* spectrum(int tile, int part) const {
+        return spectra + (i64(tile) * n_parts + part) * SPECTRUM;
+    }
+};
+
+// Blocks take a few tiles through all filters before the next few, so that both stay in cache.
+constexpr int TILES_TOGETHER = 12;
+
+struct TileAndFilter {
+    int tile, filter;
+};
+
+// The last few may name tiles that do not exist.
+DEVICE TileAndFilter tile_and_filter(i64 block, int n_filters) {
+    const i64 turn = block / TILES_TOGETHER;
+    return {int(turn / n_filters * TILES_TOGETHER + block % TILES_TOGETHER), int(turn % n_filters)};
+}
+
+// Calls sink(sample, coefficients) for LANES samples of the row at a time, over the whole tile:
+// also beyond the row's end. Ends with a barrier.
+template <class Sink>
+DEVICE void transform_tile(const Tiles& tiles, int tile, const FilterBank& bank, int filter,
+                           Sink sink) {
+    SHARED fourier::Square square;
+    const int n_parts = bank.starts[filter + 1] - bank.starts[filter], start = tiles.start(tile);
+    const float* const signal = tiles.spectrum(tile, (tiles.n_parts - n_parts) / 2);
+    const float* const response = bank.spectra + i64(bank.starts[filter]) * SPECTRUM;
+    const auto product = [=](i64 i) { return load_point(signal + i) * load_point(response + i); };
+    const auto summed = [=](int i) {
+        Complex sum = product(i);
+        for (int part = 1; part < n_parts; ++part) sum = sum + product(i64(part) * SPECTRUM + i);
+        return swapped(sum);
+    };
+    const auto both_stretches = [&](int i, Complex z) {
+        sink(start + i, z.imaginary);
+        sink(start + STRETCH + i, z.real);
+    };
+    if (n_parts == 1)  // the usual case, without a loop inside the butterflies
+        fft<STRETCH>(square, tiles.twiddles, [=](int i) { return swapped(product(i)); },
+                     both_stretches);
+    else
+        fft<STRETCH>(square, tiles.twiddles, summed, both_stretches);
+}

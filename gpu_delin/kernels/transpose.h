@@ -1,0 +1,60 @@
+// Transposing a square of floats in place, in blocks of LANES by LANES held in registers.
+#pragma once
+
+#include "vec.h"
+
+#if ON_GPU
+
+DEVICE void transpose_block(Vec (&)[LANES]) {}
+
+#else
+
+#include <utility>
+
+// The lanes of `a` and `b` in turn, starting at lane FROM of each.
+template <int FROM, int... I>
+DEVICE Vec interleaved(Vec a, Vec b, std::integer_sequence<int, I...>) {
+#ifdef __clang__
+    return __builtin_shufflevector(a, b, (FROM + I / 2 + I % 2 * LANES)...);
+#else
+    return __builtin_shuffle(a, b, IntVec{(FROM + I / 2 + I % 2 * LANES)...});
+#endif
+}
+
+DEVICE void transpose_block(Vec (&rows)[LANES]) {
+    constexpr int HALF = LANES / 2;
+    constexpr auto lanes = std::make_integer_sequence<int, LANES>();
+    UNROLL for (int round = 0; round < __builtin_ctz(LANES); ++round) {
+        Vec mixed[LANES];
+        UNROLL for (int k = 0; k < HALF; ++k) {
+            mixed[2 * k] = interleaved<0>(rows[k], rows[k + HALF], lanes);
+            mixed[2 * k + 1] = interleaved<HALF>(rows[k], rows[k + HALF], lanes);
+        }
+        UNROLL for (int k = 0; k < LANES; ++k) rows[k] = mixed[k];
+    }
+}
+
+#endif
+
+// Rows of the square lie PITCH apart. The caller puts barriers before and after.
+template <int SIDE, int PITCH> DEVICE void transpose(float* square) {
+    constexpr int BLOCKS = SIDE / LANES;
+    for (int i : team::each(BLOCKS * BLOCKS)) {
+        const int row = i / BLOCKS * LANES, column = i % BLOCKS * LANES;
+        if (column < row) continue;
+        float* const upper = square + row * PITCH + column;
+        float* const lower = square + column * PITCH + row;
+        Vec block[LANES];
+        UNROLL for (int k = 0; k < LANES; ++k) block[k] = load(upper + k * PITCH);
+        transpose_block(block);
+        if (column > row) {
+            UNROLL for (int k = 0; k < LANES; ++k) {
+                const Vec displaced = load(lower + k * PITCH);
+                store(lower + k * PITCH, block[k]);
+                block[k] = displaced;
+            }
+            transpose_block(block);
+        }
+        UNROLL for (int k = 0; k < LANES; ++k) store(upper + k * PITCH, block[k]);
+    }
+}

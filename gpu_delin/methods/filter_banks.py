@@ -1,0 +1,100 @@
+"""Launches of the CWT and the à-trous transform, for the methods and the public transforms."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cpu_ref.cwt import FilterBank, count_tiles
+from cpu_ref.filters import BankFilter, bank_filters
+from cpu_ref.fourier import POINTS, RADIX, SIDE, twiddles
+from cpu_ref.stationary import level_dilations
+from gpu_delin.devices.base import Buffer, Queue
+
+TILES_TOGETHER = 12  # as in kernels/cwt.h
+ATROUS_TILE = 2560
+ATROUS_OVERRUN = 64  # how far the kernel's last step may reach beyond a tile
+
+
+@dataclass(frozen=True, slots=True)
+class Tiles:
+    """The spectra of rows, from which any scale of their CWT takes one inverse FFT a tile."""
+
+    spectra: Buffer
+    twiddles: dict[str, Buffer]
+    count: int
+    tiles_per_row: int
+    n_parts: int
+
+    @classmethod
+    def allocate(cls, queue: Queue, n_rows: int, n_samples: int, n_parts: int) -> "Tiles":
+        tiles_per_row = count_tiles(n_samples)
+        count = n_rows * tiles_per_row
+        tables = {
+            "of_column": queue.constant(twiddles(RADIX)),
+            "of_square": queue.constant(twiddles(SIDE)),
+        }
+        spectra = queue.empty((count, n_parts, 2, POINTS), np.float32)
+        return cls(spectra, tables, count, tiles_per_row, n_parts)
+
+    def fill(self, queue: Queue, rows: Buffer, lengths: Buffer | None, repeat_ends: bool) -> None:
+        """Transform (..., stride). `lengths` has one length for each index of the first axis."""
+        queue.launch(
+            "cwt.tile_spectra",
+            self.count * self.n_parts,
+            rows=rows,
+            stride=rows.shape[-1],
+            lengths=lengths,
+            rows_per_length=self.count // self.tiles_per_row // rows.shape[0],
+            repeat_ends=repeat_ends,
+            tiles=self,
+        )
+
+    def blocks_for(self, n_filters: int) -> int:
+        """Return the grid of a kernel that has a block for each tile and filter."""
+        return -(-self.count // TILES_TOGETHER) * TILES_TOGETHER * n_filters
+
+
+def device_bank(queue: Queue, bank: FilterBank) -> dict[str, Any]:
+    spectra, starts = queue.constant(bank.spectra), queue.constant(bank.starts)
+    return {"spectra": spectra, "starts": starts, "n_filters": len(bank)}
+
+
+def launch_cwt(queue: Queue, rows: Buffer, out: Buffer, bank: FilterBank) -> None:
+    """Transform (rows, samples) into (rows, scales, samples)."""
+    n_rows, n = rows.shape
+    tiles = Tiles.allocate(queue, n_rows, n, bank.most_parts)
+    tiles.fill(queue, rows, None, repeat_ends=False)
+    blocks = tiles.blocks_for(len(bank))
+    queue.launch("cwt.all_scales", blocks, tiles=tiles, bank=device_bank(queue, bank), out=out, n=n)
+
+
+def launch_atrous(queue: Queue, rows: Buffer, out: Buffer, wavelet: str) -> None:
+    """Transform (rows, samples) into (rows, levels, samples)."""
+    n_rows, levels, n = out.shape
+    low, high, length = bank_filters(wavelet)
+    dilations = sum(level_dilations(levels, n))
+    overlap = (length - 1) * dilations
+    tile = min(n, max(ATROUS_TILE, 4 * overlap))
+    room = (tile + overlap + 2 * ATROUS_OVERRUN) // ATROUS_OVERRUN * ATROUS_OVERRUN
+    blocks = n_rows * -(-n // tile)
+    queue.launch(
+        "atrous.details",
+        blocks,
+        rows=rows,
+        out=out,
+        n=n,
+        levels=levels,
+        low=_device_filter(queue, low),
+        high=_device_filter(queue, high),
+        length=length,
+        dilations=dilations,
+        tile=tile,
+        scratch=queue.scratch(blocks, (2, room), np.float32),
+        room=room,
+    )
+
+
+def _device_filter(queue: Queue, bank_filter: BankFilter) -> dict[str, Any]:
+    taps = bank_filter.taps
+    return {**vars(bank_filter), "taps": queue.constant(taps), "n_taps": len(taps)}

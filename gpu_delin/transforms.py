@@ -1,0 +1,178 @@
+"""Wavelet transforms of whole batches: `cwt` and `atrous`."""
+
+import math
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cpu_ref.cwt import Transform, filter_bank
+from cpu_ref.marks import Floats
+from cpu_ref.stationary import stationary_details
+from cpu_ref.wavelets import WaveletError, find_wavelet, is_discrete
+from gpu_delin.devices import open_device, resolve_backend
+from gpu_delin.devices.base import Buffer, Queue
+from gpu_delin.errors import UsageError
+from gpu_delin.methods.filter_banks import launch_atrous, launch_cwt
+
+LARGEST_SCALE = 100_000
+MOST_LEVELS = 20
+MOST_SAMPLES = 2**30  # in a row: the kernels count them in 32 bits
+CHUNK_VALUES = 2**25  # how much of a result one launch makes, unless a single row has more
+
+
+def cwt(batch: ArrayLike, scales: ArrayLike, wavelet: str, backend: str = "auto") -> Any:
+    """Return the continuous wavelet transform: (..., samples) -> (..., scales, samples).
+
+    The values are those of `pywt.cwt`, in float32, and the same on every backend. Beyond its ends
+    a signal counts as zero.
+
+    Args:
+        batch: Real signals along the last axis. A CuPy array gives a CuPy array.
+        scales: Positive scales in samples, whole or not, in any order.
+        wavelet: A real continuous wavelet of PyWavelets, such as "gaus1", "mexh" or "morl", or a
+            discrete one, such as "db4" or "bior1.5".
+        backend: "auto", "cuda", "cpu" or "reference".
+    """
+    with _wavelet_errors():
+        bank = filter_bank(_wavelet_name(wavelet), _checked_scales(scales))
+
+    def reference(rows: Floats) -> Floats:
+        transform = Transform(rows, bank.most_parts, repeat_ends=False)
+        return np.stack([transform.at(bank, index) for index in range(len(bank))], axis=1)
+
+    job = _Job(len(bank), reference, lambda queue, rows, out: launch_cwt(queue, rows, out, bank))
+    return job.run(batch, backend)
+
+
+def atrous(batch: ArrayLike, levels: int, wavelet: str = "bior1.5", backend: str = "auto") -> Any:
+    """Return the à-trous transform's details: (..., samples) -> (..., levels, samples).
+
+    The values are the details of `pywt.swt`, finest level first, in float32, and the same on every
+    backend. A signal counts as periodic, and may have any length.
+
+    Args:
+        batch: Real signals along the last axis. A CuPy array gives a CuPy array.
+        levels: How many levels. Level k has the scale 2**k.
+        wavelet: A discrete wavelet of PyWavelets.
+        backend: "auto", "cuda", "cpu" or "reference".
+    """
+    if not isinstance(levels, Integral) or not 1 <= levels <= MOST_LEVELS:
+        raise UsageError(f"levels must be a whole number from 1 to {MOST_LEVELS}, not {levels!r}")
+    name = _wavelet_name(wavelet)
+    with _wavelet_errors():
+        if not is_discrete(find_wavelet(name)):
+            raise UsageError(
+                f"{name} has no filter bank: use cwt, or a discrete wavelet such as db4"
+            )
+    job = _Job(
+        int(levels),
+        lambda rows: stationary_details(rows, levels, name),
+        lambda queue, rows, out: launch_atrous(queue, rows, out, name),
+    )
+    return job.run(batch, backend)
+
+
+@dataclass(frozen=True)
+class _Job:
+    """A transform from (rows, samples) to (rows, bands, samples)."""
+
+    n_bands: int
+    reference: Callable[[Floats], Floats]
+    launch: Callable[[Queue, Buffer, Buffer], None]
+
+    def run(self, batch: Any, backend: str) -> Any:
+        cupy = sys.modules.get("cupy")  # whoever has a CuPy array has imported it
+        if cupy is not None and isinstance(batch, cupy.ndarray):
+            return self._on_cupy_array(cupy, batch, backend)
+        backend = resolve_backend(backend)
+        signals = _as_array(batch)
+        rows = np.require(signals, np.float32, "CA").reshape(-1, signals.shape[-1])
+        out = np.empty((len(rows), self.n_bands, rows.shape[1]), np.float32)
+        self._on_host_arrays(rows, out, backend)
+        return out.reshape(*signals.shape[:-1], *out.shape[1:])
+
+    def _on_host_arrays(self, rows: Floats, out: Floats, backend: str) -> None:
+        queue = None if backend == "reference" else open_device(backend).queue()
+        step = max(1, CHUNK_VALUES // math.prod(out.shape[1:]))
+        for start in range(0, len(rows), step):
+            chunk, result = rows[start : start + step], out[start : start + step]
+            if queue is None:
+                with np.errstate(invalid="ignore", over="ignore"):
+                    result[:] = self.reference(chunk)
+                continue
+            if backend == "cpu":
+                in_place = Buffer(result.ctypes.data, result.shape, result.dtype, result)
+                self.launch(queue, queue.upload(chunk), in_place)
+            else:
+                on_device = queue.empty(result.shape, np.float32)
+                self.launch(queue, queue.upload(chunk), on_device)
+                fetched = queue.download(on_device)
+                queue.wait()
+                result[:] = fetched
+            queue.reset()
+
+    def _on_cupy_array(self, cupy: Any, signals: Any, backend: str) -> Any:
+        from gpu_delin.devices.cuda import CudaDevice
+
+        if backend != "auto" and resolve_backend(backend) != "cuda":
+            raise UsageError(f"the {backend} backend cannot read a CuPy array: pass batch.get()")
+        _check_signals(signals)
+        device = open_device("cuda")
+        assert isinstance(device, CudaDevice)
+        n = signals.shape[-1]
+        rows = cupy.ascontiguousarray(signals, np.float32).reshape(-1, n)
+        out = cupy.empty((len(rows), self.n_bands, n), np.float32)
+        if len(rows):
+            queue = device.current_queue()
+            self.launch(queue, device.borrow(rows), device.borrow(out))
+            queue.reset()
+        return out.reshape(*signals.shape[:-1], self.n_bands, n)
+
+
+def _as_array(batch: ArrayLike) -> Any:
+    try:
+        signals = np.asarray(batch)
+    except ValueError as error:
+        raise UsageError("the signals differ in length: pad them, or pass one at a time") from error
+    _check_signals(signals)
+    return signals
+
+
+def _check_signals(signals: Any) -> None:
+    if signals.dtype.kind not in "biuf":
+        raise UsageError(f"the signals must be real numbers, not {signals.dtype}")
+    if signals.ndim == 0 or not 1 <= signals.shape[-1] <= MOST_SAMPLES:
+        raise UsageError(
+            f"the batch has the shape {signals.shape}: its last axis must hold the samples, "
+            f"from 1 to {MOST_SAMPLES:,} of them"
+        )
+
+
+def _checked_scales(scales: ArrayLike) -> tuple[float, ...]:
+    values = np.atleast_1d(scales)
+    if values.dtype.kind not in "iuf" or values.ndim != 1 or not len(values):
+        raise UsageError(f"scales must be a list of numbers, such as range(1, 101), not {scales!r}")
+    wrong = values[~((values > 0) & (values.astype(float) <= LARGEST_SCALE))]
+    if len(wrong):
+        raise UsageError(f"scales must be above 0 and at most {LARGEST_SCALE:,}, not {wrong[0]}")
+    return tuple(map(float, values))
+
+
+def _wavelet_name(wavelet: str) -> str:
+    if not isinstance(wavelet, str):
+        raise UsageError(f"give the wavelet by its name, such as 'db4', not as {type(wavelet)}")
+    return wavelet.lower()
+
+
+@contextmanager
+def _wavelet_errors() -> Iterator[None]:
+    try:
+        yield
+    except WaveletError as error:
+        raise UsageError(str(error)) from None
