@@ -1,0 +1,88 @@
+"""The state of one run: what is left, what is saved, and how much goes into the next part."""
+
+import itertools
+import logging
+import time
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from gpu_delin.archive import store
+from gpu_delin.archive.backlog import Backlog
+from gpu_delin.archive.files import write_json
+from gpu_delin.archive.folder import timestamp, versions
+from gpu_delin.archive.progress import Progress
+from gpu_delin.archive.task import FAILURES_SHOWN, Job, Receipt, write_part
+from gpu_delin.schema import Chunk
+
+log = logging.getLogger(__name__)
+
+# Parts start short, so that rows appear soon, and grow to this. It leaves room for the batch in
+# hand and the commit within the minute of work that may be lost.
+FIRST_PART_S = 2.0
+LONGEST_PART_S = 30.0
+LISTING_SLICE_S = 0.02
+
+
+class Campaign:
+    def __init__(self, job: Job, backlog: Backlog, description: dict[str, Any]) -> None:
+        self.job = job
+        self.backlog = backlog
+        self.progress = Progress()
+        self.statuses: Counter[str] = Counter()
+        self.workers = 1
+        self._description = {"started": timestamp()} | description
+        self._backends: set[str] = set()
+        self._started = time.monotonic()
+        self._numbers = itertools.count()
+        self._n_unsaved = 0
+
+    @property
+    def elapsed_s(self) -> float:
+        return time.monotonic() - self._started
+
+    @property
+    def part_s(self) -> float:
+        return min(max(FIRST_PART_S, 2 * self.elapsed_s), LONGEST_PART_S)
+
+    def next_part(self) -> str:
+        return f"{self.job.session.id}-{next(self._numbers):05d}"
+
+    def work_here(self) -> Iterator[Receipt]:
+        """Write parts in this thread, one for each step."""
+        while self.backlog:
+            part = self.next_part()
+            receipt = write_part(self.job, part, self.backlog, self.part_s, self._on_chunk)
+            self._n_unsaved = 0
+            self.add(receipt)
+            yield receipt
+
+    def add(self, receipt: Receipt) -> None:
+        for record, message in receipt.failures[: max(0, FAILURES_SHOWN - self.statuses["failed"])]:
+            self.progress.clear()
+            log.warning("%s failed: %s", record, message)
+        self.statuses.update(receipt.statuses)
+        self._backends.add(receipt.backend)
+        self._write_history()
+
+    def show_progress(self) -> None:
+        total = self.backlog.n_listed if self.backlog.listed_all else None
+        self.progress.show(self.statuses.total() + self._n_unsaved, total)
+
+    def _on_chunk(self, chunk: Chunk) -> None:
+        self._n_unsaved += chunk.tables["records"].num_rows
+        self.backlog.list_ahead(seconds=LISTING_SLICE_S)
+        self.show_progress()
+
+    def _write_history(self) -> None:
+        session = self.job.session
+        entry = self._description | {
+            "seconds": round(self.elapsed_s, 3),
+            "backends": sorted(self._backends),
+            "workers": self.workers,
+            **self.statuses,
+            "versions": versions(),
+        }
+        write_json(session.folder / "draft", entry)
+        (session.out / store.HISTORY).mkdir(exist_ok=True)
+        (session.folder / "draft").replace(session.out / store.HISTORY / f"{session.id}.json")

@@ -1,0 +1,157 @@
+"""Keeping a Dask cluster busy, with a bounded number of tasks in flight."""
+
+import itertools
+import logging
+import math
+import pickle
+import queue
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from distributed import Client, Future, KilledWorker
+
+import gpu_delin
+from gpu_delin.archive.campaign import LISTING_SLICE_S, Campaign
+from gpu_delin.archive.settings import installed_weights
+from gpu_delin.archive.task import Job, Receipt, write_part
+from gpu_delin.errors import DelinError
+from gpu_delin.formats import Source
+
+log = logging.getLogger(__name__)
+
+RETRIES = 2  # by Dask, of a task that raised
+MOST_DEATHS = 16  # of workers that held one task
+FIRST_TASK_RECORDS = 512
+MOST_TASK_RECORDS = 1 << 15
+SHORTEST_TASK_S = 1.0
+_POLL_S = 0.5
+
+
+@dataclass(frozen=True)
+class _Task:
+    part: str
+    sources: bytes  # pickled, which is compact, and spares Dask a search for futures among them
+    n_records: int
+    deaths: int = 0
+
+
+def delineate_part(job: Job, version: str, part: str, sources: bytes, seconds: float) -> Receipt:
+    """What a worker runs."""
+    weights = installed_weights(job.settings.method)
+    if (gpu_delin.__version__, weights) != (version, job.settings.weights):
+        raise DelinError(
+            f"a worker has another gpu-delin ({gpu_delin.__version__}) than this command "
+            f"({version}), or other weights: install the same on every machine"
+        )
+    if not job.session.out.is_dir():
+        raise DelinError(f"a worker cannot see {job.session.out}: use a shared file system")
+    return write_part(job, part, pickle.loads(sources), seconds)
+
+
+def dispatch(campaign: Campaign, client: Client) -> None:
+    """Have the cluster work off the backlog."""
+    dispatcher = _Dispatcher(campaign, client)
+    try:
+        dispatcher.run()
+    finally:
+        for future in dispatcher.in_flight:
+            future.release()
+
+
+class _Dispatcher:
+    def __init__(self, campaign: Campaign, client: Client) -> None:
+        self.in_flight: dict[Future, _Task] = {}
+        self._campaign = campaign
+        self._backlog = campaign.backlog
+        self._client = client
+        self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        self._rate: float | None = None  # records a second on one thread, lately
+        self._threads = -1
+
+    def run(self) -> None:
+        while self._backlog or self.in_flight:
+            self._count_threads()
+            # One task more than threads is ready for whichever thread ends first.
+            while self._backlog and len(self.in_flight) <= self._threads:
+                self._submit(self._next_task())
+            self._wait()
+            self._campaign.show_progress()
+
+    def _count_threads(self) -> None:
+        try:
+            workers = self._client.nthreads()
+        except (OSError, RuntimeError) as error:
+            raise _lost_scheduler(error) from error
+        if not workers and self._threads < 0:
+            log.info("waiting for the cluster's first worker")
+        self._threads = sum(workers.values())
+        self._campaign.workers = max(self._campaign.workers, self._threads)
+
+    def _next_task(self) -> _Task:
+        """Cut a task that should fill a part. A worker that runs out of time leaves the rest."""
+        size: float = FIRST_TASK_RECORDS
+        if self._rate is not None:
+            size = min(0.8 * self._campaign.part_s * self._rate, MOST_TASK_RECORDS)
+        self._backlog.list_ahead(records=size, seconds=1.0)
+        if self._backlog.listed_all:
+            # Tasks shrink towards the end, so that all workers finish together.
+            share = self._backlog.n_waiting / (2 * max(self._threads, 1))
+            size = min(size, max(share, SHORTEST_TASK_S * (self._rate or 0)))
+        size = min(math.ceil(size), self._backlog.n_waiting)
+        sources: list[Source] = list(itertools.islice(self._backlog, size))
+        return _Task(self._campaign.next_part(), pickle.dumps(sources), len(sources))
+
+    def _submit(self, task: _Task) -> None:
+        future = self._client.submit(
+            delineate_part,
+            self._campaign.job,
+            gpu_delin.__version__,
+            task.part,
+            task.sources,
+            self._campaign.part_s,
+            key=("gpu-delin", task.part, task.deaths),
+            retries=RETRIES,
+        )
+        self.in_flight[future] = task
+        future.add_done_callback(self._finished.put)
+
+    def _wait(self) -> None:
+        """List ahead or sleep until a task ends, for a moment at most."""
+        for _ in range(round(_POLL_S / LISTING_SLICE_S)):
+            if self._backlog.listed_all or not self._finished.empty():
+                break
+            self._backlog.list_ahead(seconds=LISTING_SLICE_S)
+        with suppress(queue.Empty):
+            self._settle(self._finished.get(self._backlog.listed_all, _POLL_S))
+
+    def _settle(self, future: Future) -> None:
+        task = self.in_flight.pop(future)
+        try:
+            receipt = future.result()
+        except KilledWorker as error:
+            self._submit_again(task, error)
+            return
+        except CancelledError as error:
+            raise _lost_scheduler(error) from error
+        finally:
+            future.release()
+        self._campaign.add(receipt)
+        self._rate = receipt.n_records / max(receipt.seconds, 1e-3)
+        if receipt.n_records < task.n_records:
+            self._backlog.put_back(pickle.loads(task.sources)[receipt.n_records :])
+
+    def _submit_again(self, task: _Task, error: KilledWorker) -> None:
+        """Dask also gives up on a task that only waited on dying workers, so hand it back."""
+        deaths = task.deaths + error.allowed_failures + 1
+        if deaths >= MOST_DEATHS:
+            raise DelinError(
+                f"{deaths} workers died on one task, and no one record is the cause: see their "
+                "logs and memory limits, then run the same command again to go on"
+            ) from error
+        self._submit(replace(task, deaths=deaths))
+
+
+def _lost_scheduler(error: Exception) -> DelinError:
+    reason = " ".join(str(error).split())
+    return DelinError(f"lost the Dask scheduler ({reason}): run the same command again to go on")

@@ -1,0 +1,122 @@
+"""Making an output folder ready: creating it, checking that a run fits it, or clearing it."""
+
+import dataclasses
+import logging
+import platform
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+import gpu_delin
+from gpu_delin.archive import store
+from gpu_delin.archive.files import listing, place_first, sync, write_json
+from gpu_delin.archive.parquet import write_empty
+from gpu_delin.archive.session import Session
+from gpu_delin.archive.settings import Settings
+from gpu_delin.archive.shard import Shard
+from gpu_delin.errors import DelinError
+from gpu_delin.schema import FORMAT_VERSION, SCHEMAS
+
+log = logging.getLogger(__name__)
+
+_CLEARING = "clearing"  # this file in .pending says that an --overwrite was cut short
+_OUR_FILES = re.compile(
+    r"part-[0-9a-f]{12}-\d+(-failed)?\.parquet|empty\.parquet|[0-9a-f]{12}\.json"
+)
+
+
+def versions() -> dict[str, str]:
+    return {
+        "gpu-delin": gpu_delin.__version__,
+        "python": platform.python_version(),
+        "numpy": np.__version__,
+        "pyarrow": pa.__version__,
+    }
+
+
+def timestamp() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")
+
+
+@contextmanager
+def working_in(
+    out: Path, settings: Settings, inputs: Sequence[Path], shard: Shard, overwrite: bool
+) -> Iterator[Session]:
+    """Open a session that has the shard's records to itself, in a folder fit for its rows."""
+    clearing = out / store.PENDING / _CLEARING
+    if not clearing.exists() and _holds_result(out) and not overwrite:
+        _check_same_settings(out, settings)  # before a wrong command can stop a right one
+    session = Session.open(out, shard)
+    try:
+        session.take_over(shard)
+        if overwrite or clearing.exists():
+            clearing.touch()
+            _clear(out)
+            clearing.unlink(missing_ok=True)
+        _create(session, settings, inputs)
+        yield session
+    finally:
+        session.close()
+        if shard.total == 1:  # else another task may be about to open a session in it
+            with suppress(OSError):
+                session.folder.parent.rmdir()
+
+
+def _holds_result(out: Path) -> bool:
+    """Tell our result from a new folder, and refuse one with others' files in our places."""
+    if out.exists() and not out.is_dir():
+        raise DelinError(f"{out} is a file: the output is a folder")
+    # In this order, because a task beside us would create run.json before any of these.
+    taken = [name for name in (*SCHEMAS, store.HISTORY) if _is_taken(out / name)]
+    if (out / store.MANIFEST).exists():
+        store.read_manifest(out)
+        return True
+    if taken:
+        raise DelinError(
+            f"{out / taken[0]} is not empty, and there is no {store.MANIFEST} to say that "
+            "gpu-delin wrote it: use another folder"
+        )
+    return False
+
+
+def _is_taken(path: Path) -> bool:
+    return path.is_file() or bool(listing(path))
+
+
+def _check_same_settings(out: Path, settings: Settings) -> None:
+    if differences := settings.differences(store.read_manifest(out)):
+        raise DelinError(
+            f"{out} was made with {'; '.join(differences)}. Use the same settings to go on, "
+            "another folder, or --overwrite to start again"
+        )
+
+
+def _clear(out: Path) -> None:
+    for name in (*SCHEMAS, store.HISTORY):
+        for path in listing(out / name):
+            if _OUR_FILES.fullmatch(path.name):
+                path.unlink(missing_ok=True)
+        with suppress(OSError):  # it stays if the user keeps something in it
+            (out / name).rmdir()
+    (out / store.MANIFEST).unlink(missing_ok=True)
+
+
+def _create(session: Session, settings: Settings, inputs: Sequence[Path]) -> None:
+    """Add whatever is missing of an empty result. Other shards may be doing the same."""
+    out, draft = session.out, session.folder / "draft"
+    if not (out / store.MANIFEST).exists():
+        made = {"created": timestamp(), "inputs": list(map(str, inputs)), "versions": versions()}
+        write_json(draft, {"format_version": FORMAT_VERSION} | dataclasses.asdict(settings) | made)
+        place_first(draft, out / store.MANIFEST)
+    _check_same_settings(out, settings)
+    for table in settings.tables:
+        if not (out / table / store.EMPTY).exists():
+            write_empty(draft, table)
+            sync(draft)
+            (out / table).mkdir(exist_ok=True)
+            place_first(draft, out / table / store.EMPTY)

@@ -1,0 +1,183 @@
+"""`gpu_delin.run`: from the arguments to where the work is done."""
+
+import itertools
+import logging
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gpu_delin.archive import store
+from gpu_delin.archive.backlog import Backlog
+from gpu_delin.archive.campaign import Campaign
+from gpu_delin.archive.folder import working_in
+from gpu_delin.archive.ledger import Ledger
+from gpu_delin.archive.parquet import TableFile
+from gpu_delin.archive.resources import allowed_cpus, visible_gpus
+from gpu_delin.archive.session import FAILED
+from gpu_delin.archive.settings import Settings
+from gpu_delin.archive.shard import Shard
+from gpu_delin.archive.task import Job, explaining_write_errors
+from gpu_delin.devices import BACKENDS, open_device, resolve_backend
+from gpu_delin.errors import DelinError, UsageError
+from gpu_delin.formats import ReadOptions, find_sources
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+log = logging.getLogger(__name__)
+
+PathLike = str | os.PathLike[str]
+
+# Starting a cluster takes seconds. A job of more records gets one at once; a smaller one starts
+# here, and gets one only if what is left would take longer than this.
+SMALL_JOB_RECORDS = 5000
+SMALL_JOB_S = 8.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """How many records a run left in each state, and how long it took."""
+
+    ok: int
+    failed: int
+    skipped: int  # they hold no ECG
+    already_done: int  # by an earlier run, and not counted above
+    seconds: float
+
+
+def run(
+    inputs: PathLike | Iterable[PathLike],
+    out: PathLike,
+    *,
+    method: str = "atrousnet",
+    backend: str = "auto",
+    params: Mapping[str, Any] | None = None,
+    leads: Sequence[str] | None = None,
+    fs: float | None = None,
+    points: bool = False,
+    workers: int | None = None,
+    client: "Client | None" = None,
+    shard: tuple[int, int] = (0, 1),
+    overwrite: bool = False,
+) -> Summary:
+    """Delineate the records in `inputs` that the folder `out` does not hold yet.
+
+    The arguments are those of `gpu-delin run`, with the method's parameters as a mapping, and
+    `shard` as (I, N). Pass a Dask `client` to use a cluster whose workers see the same paths.
+
+    A record that fails is counted and described in the table `records`; it raises nothing.
+    DelinError means that the job could not be done, and leaves what was saved intact.
+    """
+    given = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+    paths = [Path(os.path.abspath(path)) for path in given]  # noqa: PTH100 (links keep their names)
+    folder, share = Path(out).resolve(), Shard.checked(*shard)
+    _check_options(backend, workers, client, share, overwrite)
+    names = [leads] if isinstance(leads, str) else leads
+    options = ReadOptions(leads=None if names is None else tuple(names), fs=fs)
+    settings = Settings.of(method, params, options, points)
+    if client is None:
+        backend = resolve_backend(backend)
+        if backend != "reference":
+            open_device(backend)  # if it cannot run, say so before touching the folder
+
+    sources = find_sources(paths)
+    if (first := next(sources, None)) is None:
+        raise DelinError(f"no records found in {', '.join(map(str, paths)) or 'no input'}")
+    try:
+        with working_in(folder, settings, paths, share, overwrite) as session:
+            ledger = Ledger(folder, share)
+            backlog = Backlog(s for s in itertools.chain([first], sources) if ledger.claim(s.name))
+            description = {"inputs": list(map(str, paths)), "shard": str(share)}
+            campaign = Campaign(Job(session, settings, backend), backlog, description)
+            with explaining_write_errors(session):
+                _work(campaign, workers, client)
+                _restore_failures(campaign, ledger)
+    except OSError as error:
+        raise DelinError(f"cannot write to {folder}: {error.strerror or error}") from error
+    if ledger.n_already_done:
+        _warn_of_other_inputs(folder, paths, ledger.n_already_done)
+    return Summary(
+        **{status: campaign.statuses[status] for status in ("ok", "failed", "skipped")},
+        already_done=ledger.n_already_done,
+        seconds=campaign.elapsed_s,
+    )
+
+
+def _check_options(
+    backend: str, workers: int | None, client: "Client | None", shard: Shard, overwrite: bool
+) -> None:
+    if backend not in BACKENDS:
+        raise UsageError(f"unknown backend {backend!r}: choose from {', '.join(BACKENDS)}")
+    if workers is not None and workers < 1:
+        raise UsageError(f"--workers must be 1 or more, not {workers}")
+    if workers is not None and client is not None:
+        raise UsageError("an existing cluster brings its own workers: leave out --workers")
+    if overwrite and shard.total > 1:
+        raise UsageError(
+            "--overwrite with --shard would delete the other shards' work: use a new folder"
+        )
+
+
+def _work(campaign: Campaign, workers: int | None, client: "Client | None") -> None:
+    try:
+        if client is not None:
+            from gpu_delin.archive.dispatch import dispatch
+
+            dispatch(campaign, client)
+        else:
+            _work_locally(campaign, workers)
+    finally:
+        campaign.progress.close()
+
+
+def _work_locally(campaign: Campaign, workers: int | None) -> None:
+    backlog = campaign.backlog
+    gpus = visible_gpus() if campaign.job.backend == "cuda" and workers != 1 else []
+    n_workers = workers or (len(gpus) if campaign.job.backend == "cuda" else allowed_cpus())
+    if n_workers <= 1:
+        for _ in campaign.work_here():
+            pass
+    elif workers is None:
+        _work_while_small(campaign)
+    backlog.list_ahead(records=n_workers)
+    if backlog:
+        from gpu_delin.archive.cluster import local_cluster
+        from gpu_delin.archive.dispatch import dispatch
+
+        with local_cluster(min(n_workers, backlog.n_waiting), gpus) as client:
+            dispatch(campaign, client)
+
+
+def _work_while_small(campaign: Campaign) -> None:
+    backlog = campaign.backlog
+    backlog.list_ahead(records=SMALL_JOB_RECORDS, seconds=1.0)
+    if backlog.listed_all:
+        for receipt in campaign.work_here():
+            left_s = backlog.n_waiting * receipt.seconds / receipt.n_records
+            if left_s > SMALL_JOB_S and backlog.n_waiting > 1:
+                return
+
+
+def _restore_failures(campaign: Campaign, ledger: Ledger) -> None:
+    if tables := list(ledger.unclaimed_failures()):
+        session = campaign.job.session
+        attempt = session.begin(campaign.next_part())
+        file = TableFile(attempt / FAILED)
+        for table in tables:
+            file.add(table)
+        file.finish()
+        session.commit(attempt, {})
+
+
+def _warn_of_other_inputs(out: Path, inputs: Sequence[Path], n_already_done: int) -> None:
+    first = store.read_manifest(out)["inputs"]
+    if not set(first) & set(map(str, inputs)):
+        log.warning(
+            "%s was begun with %s, and already has %d records named like those given now. "
+            "If these are other recordings, give them a folder of their own",
+            out,
+            ", ".join(first),
+            n_already_done,
+        )

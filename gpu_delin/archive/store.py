@@ -1,0 +1,65 @@
+"""The layout of a stored result, and reading one. docs/running.md describes it for users."""
+
+import json
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gpu_delin.errors import DelinError
+from gpu_delin.schema import FORMAT_VERSION, SCHEMAS
+
+if TYPE_CHECKING:
+    from pyarrow.dataset import Dataset
+
+MANIFEST = "run.json"
+HISTORY = "history"  # a JSON file for each command that saved rows
+PENDING = ".pending"  # work in progress: see session.py
+EMPTY = "empty.parquet"  # no rows: it gives readers the schema before there is a part
+PART_PREFIX = "part-"
+FAILED_SUFFIX = "-failed.parquet"  # failures lie apart, to be withdrawn when they are tried again
+
+Folder = str | os.PathLike[str]
+
+
+def read_manifest(out: Folder) -> dict[str, Any]:
+    """Return the content of run.json, or raise DelinError if this version cannot use it."""
+    path = Path(out, MANIFEST)
+    try:
+        manifest = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        raise DelinError(
+            f"{out} has no {MANIFEST}: give a folder that `gpu-delin run` wrote"
+        ) from None
+    except OSError as error:
+        raise DelinError(f"cannot read {path}: {error.strerror}") from error
+    except ValueError:
+        manifest = None
+    version = manifest.get("format_version") if isinstance(manifest, dict) else None
+    if not isinstance(version, int):
+        raise DelinError(f"{path} is damaged or was not written by gpu-delin: use another folder")
+    if version > FORMAT_VERSION:
+        raise DelinError(
+            f"{out} has format version {version}, and this gpu-delin knows versions up to "
+            f"{FORMAT_VERSION}: upgrade gpu-delin"
+        )
+    return manifest
+
+
+def read_history(out: Folder) -> list[dict[str, Any]]:
+    """Return an entry for each command that saved rows, the oldest first."""
+    entries = [json.loads(path.read_bytes()) for path in Path(out, HISTORY).glob("*.json")]
+    return sorted(entries, key=lambda entry: entry["started"])
+
+
+def parts(out: Folder, table: str) -> list[Path]:
+    """Return the files with a table's rows. One name holds the same records in every table."""
+    return sorted(Path(out, table).glob(f"{PART_PREFIX}*.parquet"))
+
+
+def dataset(out: Folder, table: str) -> "Dataset":
+    """Open one table lazily, with the rows that are there now."""
+    import pyarrow.dataset  # slow to import, and a run does without
+
+    read_manifest(out)
+    files = [str(path) for path in parts(out, table)]
+    return pyarrow.dataset.dataset(files, schema=SCHEMAS[table], format="parquet")
