@@ -1,0 +1,127 @@
+"""What users may set, and the rule for each wave that follows from it."""
+
+from dataclasses import dataclass
+
+from cpu_ref.cwt import FilterBank, filter_bank
+from cpu_ref.marks import BLOCKS_PER_SECOND, KIND_NAMES, QRS, P, T, Timing
+from cpu_ref.parameters import MethodParameters, parameter
+
+TIMING = Timing(rate_hz=500, peak_reach_ms=8)
+BLOCK = TIMING.rate_hz // BLOCKS_PER_SECOND
+
+SLOPE_WAVELET = "gaus1"
+SLOPE_SCALES = (6, 4, 12)  # P, QRS, T
+SHARE = (0, 1)
+
+
+@dataclass(frozen=True)
+class Parameters(MethodParameters):
+    order: int = parameter(2, "order of the Daubechies wavelet", between=(1, 10))
+    largest_scale: int = parameter(100, "last scale searched, at 500 Hz", between=(1, 200))
+    scale_step: int = parameter(1, "step between the scales searched", between=(1, 50))
+    p_scale: int = parameter(35, "scale at which what remains is read", between=(1, 200))
+
+    qrs_closing_ms: float = parameter(48.0, "holes in the mask that are closed", between=(0, 200))
+    t_closing_ms: float = parameter(100.0, "the same for T", between=(0, 200))
+    p_closing_ms: float = parameter(48.0, "the same for P", between=(0, 200))
+    qrs_erosion_ms: float = parameter(4.0, "taken off each end of a run", between=(0, 100))
+    t_erosion_ms: float = parameter(10.0, "the same for T", between=(0, 100))
+    p_erosion_ms: float = parameter(6.0, "the same for P", between=(0, 100))
+
+    scale_damping: float = parameter(
+        0.5, "coefficients are divided by this power of their scale", between=SHARE
+    )
+
+    adaptive_threshold: bool = parameter(True, "weigh maxima by height, and take nearby ones only")
+    qrs_threshold: float = parameter(0.6, "share of the adaptive centroid", between=(0.05, 2))
+    t_threshold: float = parameter(0.6, "the same for T", between=(0.05, 2))
+    p_threshold: float = parameter(0.6, "the same for P", between=(0.05, 2))
+
+    least_agreement: float = parameter(0.4, "share of the leads that a wave needs", between=SHARE)
+    beat_zones: bool = parameter(True, "look for one T after each QRS, and one P before it")
+    steady_pr: bool = parameter(True, "drop a P whose PR is unlike that of nearby beats")
+
+    trim_boundaries: bool = parameter(True, "move boundaries to where the slope dies away")
+    qrs_onset_slope: float = parameter(0.04, "share of the wave's steepest slope", between=SHARE)
+    qrs_offset_slope: float = parameter(0.05, "the same for the QRS offset", between=SHARE)
+    t_onset_slope: float = parameter(0.3, "the same for the T onset", between=SHARE)
+    t_offset_slope: float = parameter(0.35, "the same for the T offset", between=SHARE)
+    p_onset_slope: float = parameter(0.45, "the same for the P onset", between=SHARE)
+    p_offset_slope: float = parameter(0.5, "the same for the P offset", between=SHARE)
+
+
+# Turns off all that the paper does not have.
+AS_PRINTED = {
+    "scale_damping": 0,
+    "adaptive_threshold": False,
+    "least_agreement": 0,
+    "beat_zones": False,
+    "steady_pr": False,
+    "trim_boundaries": False,
+}
+
+
+@dataclass(frozen=True)
+class Rule:
+    """How one kind of wave is found. Lengths are in samples. kernels/yochum.h declares it too."""
+
+    kind: int
+    adaptive: bool
+    threshold: float
+    lowest_threshold: float
+    closing: int  # radius
+    erosion: int
+    least_agreement: float
+    zoned: bool
+    steady_pr: bool
+    trim: bool
+    onset_slope: float
+    offset_slope: float
+    first_flank: float  # the first slope of this share of the steepest is part of the wave
+    last_flank: float
+    quiet: int  # a boundary is followed by this many samples of little slope
+    reach: int  # how far a boundary may lie outside the mask
+
+
+# kind: lowest threshold, first flank, last flank, quiet in ms, reach in ms
+_FIXED = {
+    QRS: (0.02, 0.3, 0.3, 6, 80),
+    T: (0.004, 0.4, 0.4, 2, 120),
+    P: (0.004, 0.4, 0.6, 2, 60),
+}
+
+
+def rule_for(kind: int, parameters: Parameters) -> Rule:
+    def own(name: str) -> float:
+        return getattr(parameters, f"{KIND_NAMES[kind].lower()}_{name}")
+
+    lowest_threshold, first_flank, last_flank, quiet_ms, reach_ms = _FIXED[kind]
+    return Rule(
+        kind=kind,
+        adaptive=parameters.adaptive_threshold,
+        threshold=own("threshold") if parameters.adaptive_threshold else 1,
+        lowest_threshold=lowest_threshold,
+        closing=TIMING.samples(own("closing_ms") / 2),
+        erosion=TIMING.samples(own("erosion_ms")),
+        least_agreement=parameters.least_agreement,
+        zoned=parameters.beat_zones and kind != QRS,
+        steady_pr=parameters.steady_pr and kind == P,
+        trim=parameters.trim_boundaries,
+        onset_slope=own("onset_slope"),
+        offset_slope=own("offset_slope"),
+        first_flank=first_flank,
+        last_flank=last_flank,
+        quiet=TIMING.samples(quiet_ms),
+        reach=TIMING.samples(reach_ms),
+    )
+
+
+def mask_bank(kind: int, parameters: Parameters) -> FilterBank:
+    """Return the filters among which each lead picks the one that makes its mask."""
+    searched = range(parameters.largest_scale, 0, -parameters.scale_step)[::-1]
+    scales = (parameters.p_scale,) if kind == P else tuple(searched)
+    return filter_bank(f"db{parameters.order}", scales, parameters.scale_damping)
+
+
+def slope_bank(kind: int) -> FilterBank:
+    return filter_bank(SLOPE_WAVELET, (SLOPE_SCALES[kind],))
