@@ -1,0 +1,136 @@
+"""Reading the reference annotations that lie beside a WFDB record."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cpu_ref.marks import KIND_NAMES
+from gpu_delin.errors import RecordError
+from gpu_delin.evaluation.waves import OFFSET, ONSET, PEAK, Samples, Waves, no_waves
+from gpu_delin.schema import FUSED_CHANNEL
+
+WAVE_LIST = "waves.csv"
+PEAK_SYMBOLS = {"P": ["p"], "QRS": list("NLRBAaJSVrFejnE/fQ?"), "T": ["t"]}
+FLUTTER_SYMBOLS = ["[", "]"]
+
+
+def read_reference(record: Path) -> dict[int, Waves]:
+    """Return a record's reference waves by channel; those of the whole record are at -1.
+
+    `record` is the header's path, with or without `.hea`. No annotations give an empty dict.
+    """
+    annotated = AnnotatedRecord(record.with_suffix("") if record.suffix == ".hea" else record)
+    if not annotated.has("hea"):
+        return {}
+    if annotated.lead_extensions:
+        return annotated.lead_waves()
+    if annotated.is_listed:
+        return {FUSED_CHANNEL: annotated.listed_waves()}
+    if annotated.has("q1c"):
+        return {FUSED_CHANNEL: annotated.waves("q1c")}
+    waves = annotated.waves("atr") if annotated.has("atr") else no_waves()
+    if annotated.has("pwave"):
+        waves["P"] = annotated.waves("pwave")["P"]
+    return {FUSED_CHANNEL: waves} if any(len(rows) for rows in waves.values()) else {}
+
+
+@dataclass(frozen=True)
+class AnnotatedRecord:
+    path: Path  # without extension
+
+    def file(self, extension: str) -> Path:
+        return self.path.with_name(f"{self.path.name}.{extension}")
+
+    def has(self, extension: str) -> bool:
+        return self.file(extension).is_file()
+
+    @property
+    def fs(self) -> float:
+        return float(self._header.fs)
+
+    @property
+    def n_channels(self) -> int:
+        return int(self._header.n_sig)
+
+    @cached_property
+    def lead_extensions(self) -> dict[int, str]:
+        """By channel, the annotation files that are named after a lead."""
+        return {
+            channel: extension
+            for channel, lead in enumerate(self._header.sig_name or ())
+            if lead and lead.isalnum()
+            for extension in (lead.lower(), f"atr_{lead.lower()}")
+            if self.has(extension) and self.file(extension).name not in self._header.file_name
+        }
+
+    @property
+    def is_listed(self) -> bool:
+        """Whether the folder's list of waves names this record."""
+        return self.path.name in _wave_list(self.path.with_name(WAVE_LIST))
+
+    def waves(self, extension: str) -> Waves:
+        """Read an annotation file, in which a peak may have `(` in front and `)` behind."""
+        samples, symbols = self._annotations(extension)
+        rows = np.full((len(samples), 3), np.nan)
+        rows[:, PEAK] = samples
+        rows[1:, ONSET] = np.where(symbols[:-1] == "(", samples[:-1], np.nan)
+        rows[:-1, OFFSET] = np.where(symbols[1:] == ")", samples[1:], np.nan)
+        return {kind: rows[np.isin(symbols, PEAK_SYMBOLS[kind])] for kind in KIND_NAMES}
+
+    def lead_waves(self) -> dict[int, Waves]:
+        return {channel: self.waves(name) for channel, name in self.lead_extensions.items()}
+
+    def listed_waves(self) -> Waves:
+        """Return the listed waves that the record's edges do not cut. They have no peaks."""
+        return no_waves() | _wave_list(self.path.with_name(WAVE_LIST))[self.path.name]
+
+    def flutter_edges(self) -> Samples:
+        """Return where episodes of ventricular flutter start and end, in turn."""
+        samples, symbols = self._annotations("atr")
+        return samples[np.isin(symbols, FLUTTER_SYMBOLS)]
+
+    @cached_property
+    def _header(self) -> Any:
+        import wfdb
+
+        try:
+            return wfdb.rdheader(str(self.path))
+        except Exception as error:  # wfdb raises whatever its parser runs into
+            raise RecordError(f"cannot read the header {self.file('hea')}: {error}") from error
+
+    def _annotations(self, extension: str) -> tuple[Samples, Any]:
+        import wfdb
+
+        try:
+            marks = wfdb.rdann(str(self.path), extension)
+        except Exception as error:
+            raise RecordError(
+                f"{self.file(extension)} is not a readable WFDB annotation file: {error}"
+            ) from error
+        return marks.sample.astype(float), np.array(marks.symbol, dtype=str)
+
+
+def _wave_list(path: Path) -> dict[str, Waves]:
+    return _read_wave_list(path, path.stat().st_mtime_ns) if path.is_file() else {}
+
+
+@lru_cache(maxsize=4)
+def _read_wave_list(path: Path, _version: int) -> dict[str, Waves]:
+    import pandas as pd
+
+    listed: dict[str, Waves] = {}
+    try:
+        table = pd.read_csv(path, converters={"record": str})
+        if "cut_by_edge" in table:
+            table = table[table["cut_by_edge"] == 0]
+        points = table[["onset", "offset"]].to_numpy(float)
+        for (record, kind), rows in table.groupby(["record", "wave"]).indices.items():
+            listed.setdefault(record, {})[kind] = np.insert(points[rows], PEAK, np.nan, axis=1)
+    except (KeyError, ValueError) as error:
+        raise RecordError(
+            f"{path} must be a table with the columns record, wave, onset and offset: {error}"
+        ) from error
+    return listed

@@ -1,0 +1,65 @@
+"""Reading the waves that are to be judged."""
+
+from collections.abc import Iterable
+from pathlib import Path, PurePosixPath
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from gpu_delin.errors import DelinError
+from gpu_delin.evaluation.waves import POINT_NAMES, Waves
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+KEYS = ["record", "channel", "wave"]
+COLUMNS = [*KEYS, *POINT_NAMES]
+
+Delineation = dict[str, dict[int, Waves]]  # by record and channel
+
+
+def read_waves(path: Path) -> "pd.DataFrame":
+    """Read the `waves` table of a result folder, or a CSV file with its columns."""
+    import pandas as pd
+
+    from gpu_delin.archive import store
+
+    if not path.is_file():
+        return store.dataset(path, "waves").to_table(columns=COLUMNS).to_pandas()
+    types = {"channel": int, **dict.fromkeys(POINT_NAMES, float)}
+    try:
+        return pd.read_csv(path, usecols=COLUMNS, dtype=types, converters={"record": str})
+    except ValueError as error:
+        raise DelinError(
+            f"{path} is neither a result folder nor a CSV file with the columns "
+            f"{', '.join(COLUMNS)}: {error}"
+        ) from error
+
+
+def split_waves(table: "pd.DataFrame") -> Delineation:
+    points = table[list(POINT_NAMES)].to_numpy(float, na_value=np.nan)
+    delineation: Delineation = {}
+    for (record, channel, kind), rows in table.groupby(KEYS, observed=True).indices.items():
+        delineation.setdefault(str(record), {}).setdefault(int(channel), {})[kind] = points[rows]
+    return delineation
+
+
+class NameIndex:
+    """Finds a record among names that may have been taken from another folder level."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self._by_stem: dict[str, list[str]] = {}
+        for name in names:
+            self._by_stem.setdefault(PurePosixPath(name).name, []).append(name)
+
+    def find(self, name: str) -> str | None:
+        namesakes = self._by_stem.get(PurePosixPath(name).name, [])
+        if name in namesakes:
+            return name
+        fitting = [n for n in namesakes if n.endswith(f"/{name}") or name.endswith(f"/{n}")]
+        if len(fitting) > 1:
+            raise DelinError(
+                f"the record {name!r} could be {fitting[0]!r} or {fitting[1]!r}: "
+                "evaluate a run of this database alone, against the folder that it was given"
+            )
+        return fitting[0] if fitting else None

@@ -1,0 +1,192 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import wfdb
+
+from gpu_delin.cli import main
+from gpu_delin.evaluation import PROTOCOLS, evaluate, read_reference
+from gpu_delin.evaluation.matching import match_points
+from gpu_delin.evaluation.results import COLUMNS
+
+FS = 500
+BEATS = (500, 1000, 1500, 2000)
+SHAPES = {"P": (-100, -80, -61), "QRS": (-20, 0, 19), "T": (100, 150, 199)}
+
+# The records bring disputed and unbounded waves, beats with no P wave, and flutter.
+SAMPLES = {
+    "ludb": ("ludb", 6),
+    "ludb-fused": ("ludb", 14),
+    "rdb": ("rdb", 30),
+    "qtdb": ("qtdb", 10),
+    "qtdb-best": ("qtdb", 10),
+    "beats": ("mitdb", ["207", "208"]),
+    "pwave": ("mitdb", ["102", "106", "207"]),
+}
+
+
+def perfect_waves(record="a", channels=(0, -1)):
+    rows = [
+        (record, channel, kind, *(beat + np.array(shape)))
+        for channel in channels
+        for beat in BEATS
+        for kind, shape in SHAPES.items()
+    ]
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+@pytest.fixture
+def database(tmp_path):
+    """Two records of one lead, with boundaries in `.ii` and beats in `.atr`."""
+    folder = tmp_path / "database"
+    folder.mkdir()
+    samples = perfect_waves(channels=[0])[COLUMNS[3:]].to_numpy().ravel()
+    for name in "ab":
+        (folder / f"{name}.hea").write_text(
+            f"{name} 1 {FS} 2500\n{name}.dat 16 200 16 0 0 0 0 II\n"
+        )
+        wfdb.wrann(name, "ii", samples, list("(p)(N)(t)") * len(BEATS), write_dir=str(folder))
+        wfdb.wrann(name, "atr", np.array(BEATS), ["N"] * len(BEATS), write_dir=str(folder))
+    return folder
+
+
+def run_evaluate(waves, database, *options):
+    path = database.parent / "waves.csv.txt"
+    waves.to_csv(path, index=False)
+    return main(["evaluate", str(path), str(database), *options])
+
+
+def flawed_copy(record, rng):
+    """Yield rows like the reference, but shifted, dropped, doubled, invented and incomplete."""
+    reference = read_reference(record)
+    n_channels = wfdb.rdheader(str(record)).n_sig
+    for channel in range(-1, n_channels):
+        waves = reference.get(channel) or next(iter(reference.values()))
+        invented = {"P": waves["QRS"][:, [1, 1, 1]] - 40, "T": waves["QRS"] + 600}
+        for kind, rows in waves.items():
+            rows = np.vstack([rows, rows[::7], invented.get(kind, rows[:0])[::3]])
+            centres = np.nanmean(rows[~np.isnan(rows).all(axis=1)], axis=1, keepdims=True)
+            points = np.sort(
+                np.round(centres + np.array([-20, 0, 20]) + rng.normal(0, 20, (len(centres), 3)))
+            )
+            points[:, ::2][rng.random((len(points), 2)) < 0.05] = np.nan
+            _, distinct = np.unique(points[:, 1], return_index=True)
+            for row in points[distinct[rng.random(len(distinct)) < 0.9]]:
+                yield record.name, channel, kind, *row
+
+
+@pytest.mark.parametrize(
+    ("protocol", "channel"), [*((name, -1) for name in PROTOCOLS), ("qtdb", 1)]
+)
+def test_every_figure_equals_the_independent_scorer(protocol, channel, data, judge, tmp_path):
+    source, names = SAMPLES[protocol]
+    if isinstance(names, int):
+        everything = sorted(path.stem for path in (data / source).glob("*.hea"))
+        names = everything[:: len(everything) // names]
+    for path in (data / source).iterdir():
+        if path.stem in names or path.name == "waves.csv":
+            (tmp_path / path.name).symlink_to(path)
+    rng = np.random.default_rng(0)
+    rows = [row for name in names[1:] for row in flawed_copy(tmp_path / name, rng)]
+    result = tmp_path / "result.csv"
+    pd.DataFrame(rows, columns=COLUMNS).to_csv(result, index=False)
+
+    ours = evaluate(result, tmp_path, protocol, channel=channel)
+    theirs = judge.score(protocol, tmp_path, result, channel)
+
+    figures = ours.points | ours.intervals | {"summary": ours.summary}
+    assert figures.keys() == theirs.keys()
+    assert 30 < ours.summary["f1"] < 98
+    for name, expected in theirs.items():
+        assert {key: figures[name][key] for key in expected} == pytest.approx(expected, nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("source", "protocol"), [("ludb", "ludb"), ("rdb", "rdb"), ("qtdb", "qtdb"), ("mitdb", "beats")]
+)
+def test_the_protocol_follows_from_the_database(source, protocol, data):
+    record = min((data / source).glob("*.hea"))
+    assert evaluate(perfect_waves(), record).protocol == protocol
+
+
+def test_the_closest_pair_is_made_first():
+    matching = match_points(np.array([100.0, 160, 900]), np.array([150.0, 40, 500]), FS)
+    np.testing.assert_array_equal(matching.errors_ms, [-120, -20, np.nan])
+    assert matching.extra.tolist() == [500]
+
+
+def test_detection_error_rate_counts_missed_and_false_beats(database):
+    waves = perfect_waves()
+    waves.loc[waves.peak == 1000, "peak"] = 1250
+    figures = evaluate(waves, database, "beats", ["a"]).points["QRS peak"]
+    assert (figures["se"], figures["ppv"], figures["der"]) == (75, 75, 50)
+
+
+def test_samples_are_counted_over_the_marked_span(database):
+    waves = perfect_waves()
+    waves.loc[waves.wave == "QRS", ["onset", "offset"]] += 10
+    span, inside, wrong = 1800, 4 * 40, 4 * 10
+    specificity = 100 - 100 * wrong / (span - inside)
+    assert evaluate(waves, database, records=["a"]).samples["QRS"] == pytest.approx(
+        {
+            "n": span,
+            "se": 75,
+            "sp": specificity,
+            "youden": specificity - 25,
+            "accuracy": 100 - 100 * 2 * wrong / span,
+        }
+    )
+
+
+def test_reference_is_read_by_channel(database):
+    reference = read_reference(database / "a.hea")
+    assert list(reference) == [0]
+    assert reference[0]["T"][0].tolist() == [600, 650, 699]
+    (database / "a.ii").unlink()
+    assert read_reference(database / "a")[-1]["QRS"][:, 1].tolist() == list(BEATS)
+    (database / "a.atr").unlink()
+    assert read_reference(database / "a") == {}
+
+
+def test_a_run_on_a_parent_folder_is_matched(database):
+    assert evaluate(perfect_waves("database/a"), database).records_without_waves == ["b"]
+
+
+def test_the_table_sets_each_sd_beside_its_tolerance(database, capsys):
+    waves = perfect_waves()
+    waves.loc[waves.peak == 1000, "onset"] -= 20
+    assert run_evaluate(waves, database, "--records", "a") == 0
+    lines = {line[:10].strip(): line for line in capsys.readouterr().out.splitlines()}
+    assert lines["QRS onset"].split()[-5:] == ["-10.0", "17.3", "17.3", "above", "6.5"]
+    assert lines["T offset"].endswith("within 30.6")
+
+
+def test_json_has_null_for_what_a_method_does_not_give(database, capsys):
+    names = database / "LIST"
+    names.write_bytes(b"a\r\n\r\n")
+    waves = perfect_waves().query("wave == 'QRS'")
+    assert run_evaluate(waves, database, "--json", "--records", str(names)) == 0
+    figures = json.loads(capsys.readouterr().out)
+    assert figures["n_records"] == 1
+    assert figures["points"]["QRS peak"]["f1"] == 100
+    assert figures["points"]["P peak"]["sd_ms"] is None
+
+
+@pytest.mark.parametrize(
+    ("waves", "options", "status", "message"),
+    [
+        (perfect_waves(), [], 0, "1 of 2 records"),
+        (perfect_waves("other"), [], 1, "no waves for any annotated record"),
+        (perfect_waves().drop(columns="peak"), [], 1, "with the columns"),
+        (pd.concat([perfect_waves("x/a"), perfect_waves("y/a")]), [], 1, "could be 'x/a' or 'y/a'"),
+        (perfect_waves(), ["--records", "a,c"], 1, "no record 'c'"),
+        (perfect_waves(), ["--records", ","], 2, "names no record"),
+        (perfect_waves(), ["--protocol", "qtdb"], 1, "needs .q1c files"),
+        (perfect_waves(), ["--channel", "0"], 2, "judges every lead"),
+        (perfect_waves(), ["--protocol", "beats", "--channel", "3"], 2, "channels 0 to 0"),
+    ],
+)
+def test_trouble_is_named(waves, options, status, message, database, capsys, caplog):
+    assert run_evaluate(waves, database, *options) == status
+    assert message in capsys.readouterr().err + caplog.text
