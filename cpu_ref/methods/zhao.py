@@ -1,0 +1,45 @@
+"""Zhao et al. (2018): Pan-Tompkins on each lead, then a vote. See docs/methods/zhao.md."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from cpu_ref.filters import fir
+from cpu_ref.marks import QRS, Conditioned, Floats, Marks, Timing, no_marks
+from cpu_ref.pan_tompkins import Detector, find_beats
+from cpu_ref.voting import Ballot, VotingParameters, vote
+
+TIMING = Timing(rate_hz=200, peak_reach_ms=25)
+
+
+@dataclass(frozen=True)
+class Parameters(VotingParameters):
+    pass
+
+
+def _band_pass() -> Floats:
+    """Return the one FIR filter that the recursive low-pass and high-pass add up to."""
+    low_pass = np.convolve(np.ones(6), np.ones(6)) / 36
+    high_pass = (np.arange(32) == 16) - 1 / 32
+    return np.convolve(low_pass, high_pass)[::-1].astype(np.float32)
+
+
+BAND_PASS = _band_pass()
+BAND_PASS_CENTRE = int(BAND_PASS.argmax())  # takes the filters' delay out
+
+
+@lru_cache(maxsize=64)
+def design(parameters: Parameters) -> tuple[Detector, Ballot]:
+    detector = Detector.design(parameters, TIMING, BAND_PASS)
+    return detector, Ballot.design(parameters, TIMING, takes_median=False)
+
+
+def delineate(window: Conditioned, parameters: Parameters) -> Marks:
+    detector, ballot = design(parameters)
+    marks = no_marks(len(window.signal))
+    *leads, fused = marks
+    for lead, x in zip(leads, window.signal, strict=True):
+        lead[QRS] = find_beats(fir(x, BAND_PASS, BAND_PASS_CENTRE), x, detector)
+    fused[QRS] = vote([lead[QRS] for lead in leads], window, ballot)
+    return marks
