@@ -13,6 +13,7 @@ from gpu_delin.formats.limits import MOST_SIGNALS
 from gpu_delin.formats.source import ReadOptions
 from gpu_delin.record import Record
 
+Read = Callable[[int, NDArray[Any]], None]  # as in Record
 ReadRows = Callable[[int, int], NDArray[Any]]  # (start, stop) -> (samples, signals)
 
 
@@ -75,6 +76,18 @@ def sample_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
 def store(samples: NDArray[Any], out: NDArray[Any]) -> None:
     with np.errstate(over="ignore", invalid="ignore"):  # too large for float32 is invalid
         np.copyto(out, samples, casting="unsafe")
+
+
+def negating(read: Read, leads: Sequence[int]) -> Read:
+    """Turn over the leads whose gain is negative. Invalid samples stay invalid, as they wrap."""
+    if not leads:
+        return read
+
+    def read_upright(start: int, out: NDArray[Any]) -> None:
+        read(start, out)
+        out[:, leads] *= -1
+
+    return read_upright
 
 
 def matrix_record(

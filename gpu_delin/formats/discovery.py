@@ -1,6 +1,7 @@
 """Finds the records in folders, files and ZIP archives, and gives each a name of its own."""
 
-# ruff: noqa: PTH  (pathlib alone would cost more than reading a short record)
+# Paths are strings here: pathlib alone would cost more than reading a short record.
+# ruff: noqa: PTH100, PTH110, PTH112, PTH113, PTH118, PTH119
 
 import logging
 import os
@@ -56,9 +57,8 @@ def _resolve(given: str, alone: bool) -> str | None:
         return f"{stem}.hea"
     if known and os.path.isfile(path):
         return path
-    problem = (
-        f"{printable(given)} is not a folder or a file ending in {', '.join(FORMAT_OF)}, {ZIP}"
-    )
+    endings = ", ".join([*FORMAT_OF, ZIP])
+    problem = f"{printable(given)} is neither a folder nor a file ending in {endings}"
     if extension == ".dat":
         problem = f"{printable(given)} has no WFDB header (.hea) beside it"
     if alone:

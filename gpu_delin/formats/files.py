@@ -1,13 +1,20 @@
 """A file's bytes, be it on disk or in a ZIP archive. No handle stays open between reads."""
 
-# ruff: noqa: PTH  (pathlib alone would cost more than reading a short record)
+# Paths are strings here: pathlib alone would cost more than reading a short record.
+# ruff: noqa: PTH116, PTH119
 
+import atexit
 import io
 import os
+import threading
 from abc import ABC, abstractmethod
-from typing import BinaryIO
+from collections.abc import Callable, Hashable
+from typing import Any, BinaryIO, TypeVar
 
 from gpu_delin.errors import RecordError
+from gpu_delin.formats.limits import ANY_INFLATION_BELOW_BYTES, MOST_INFLATION
+
+T = TypeVar("T")
 
 
 def printable(name: str) -> str:
@@ -40,12 +47,16 @@ class File(ABC):
         """Fill `out` from `offset` on as far as the file goes, and return how far that was."""
 
     @abstractmethod
-    def open(self) -> BinaryIO:
-        """Return a seekable stream, for the libraries that want one."""
+    def identity(self) -> Hashable:
+        """Return a key for caches, which changes when the file does."""
 
     @abstractmethod
     def beside(self, name: str) -> "File":
         """Return the file at a path relative to this one's folder."""
+
+    def open(self) -> BinaryIO:
+        """Return a seekable stream, for the libraries that want one."""
+        return io.BufferedReader(_Stream(self))
 
     def read_into(self, offset: int, out: memoryview) -> None:
         if self.read_some(offset, out) < len(out):
@@ -67,6 +78,57 @@ class File(ABC):
                 f"{self.name} has {size:,} bytes, more than the limit of {limit:,} for its kind"
             )
         return self.head(size)
+
+
+class _Stream(io.RawIOBase):
+    def __init__(self, file: File) -> None:
+        self._file = file
+        self._position = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        origin = self._file.size() if whence == os.SEEK_END else (0, self._position)[whence]
+        self._position = max(0, origin + offset)
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        count = self._file.read_some(self._position, memoryview(buffer).cast("B"))
+        self._position += count
+        return count
+
+
+def cached_by_file(most: int) -> Callable[[Callable[[File], T]], Callable[[File], T]]:
+    """Keep a function's results for the last files that it saw, while they do not change."""
+
+    def decorate(function: Callable[[File], T]) -> Callable[[File], T]:
+        results: dict[Hashable, T] = {}
+        lock = threading.RLock()
+        atexit.register(results.clear)  # libraries must let go of streams while Python still runs
+
+        def cached(file: File) -> T:
+            key = file.identity()
+            with lock:
+                results[key] = result = results.pop(key) if key in results else function(file)
+                if len(results) > most:
+                    del results[next(iter(results))]
+            return result
+
+        return cached
+
+    return decorate
+
+
+def check_inflation(what: str, stored: int, inflated: int) -> None:
+    if inflated > max(ANY_INFLATION_BELOW_BYTES, MOST_INFLATION * stored):
+        raise RecordError(
+            f"{what} inflates from {stored} to {inflated} bytes, more than the limit of "
+            f"{MOST_INFLATION} times: if it is a recording, store it uncompressed"
+        )
 
 
 def truncated(file: File, expected: int) -> RecordError:
@@ -113,8 +175,9 @@ class DiskFile(File):
             os.close(handle)
         return data if complete else super().whole(limit)
 
-    def open(self) -> BinaryIO:
-        return open(self.path, "rb")
+    def identity(self) -> Hashable:
+        status = os.stat(self.path)
+        return self.path, status.st_ino, status.st_size, status.st_mtime_ns
 
     def beside(self, name: str) -> "DiskFile":
         return DiskFile(self.path[: self.path.rfind(os.sep) + 1] + name)

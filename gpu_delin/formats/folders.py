@@ -9,6 +9,7 @@ from gpu_delin.formats.files import File, leads_outside, printable
 from gpu_delin.formats.registry import FORMAT_OF, file_at, reader
 from gpu_delin.formats.source import Source
 from gpu_delin.formats.wfdb.header import read_header
+from gpu_delin.formats.zip_index import open_index
 
 log = logging.getLogger(__name__)
 
@@ -126,15 +127,14 @@ def file_sources(name: str, format_name: str, path: str, member: str | None) -> 
 
 
 def zip_sources(path: str, prefix: str) -> Iterator[Source]:
-    from gpu_delin.formats.zip_index import open_index
-
     try:
-        index = open_index(path)
+        index = open_index(file_at(path, None))
         for folder, files in index.folders():
             if folder and leads_outside(folder):
                 yield from _refused(path, prefix, folder, files)
             elif not any(map(is_hidden, folder.split("/"))):
-                subfolders = index.subfolders(folder, (split_extension(f)[0] for f in files))
+                stems = {split_extension(name)[0] for name in files}
+                subfolders = [stem for stem in stems if index.has_folder(f"{folder}{stem}/")]
                 yield from folder_sources(Listing(path, folder, prefix + folder, files, subfolders))
     except (OSError, RecordError) as error:
         name = prefix[:-1] or split_extension(file_at(path, None).name)[0]

@@ -13,11 +13,17 @@ from gpu_delin.errors import RecordError
 from gpu_delin.formats.files import DiskFile, File
 from gpu_delin.formats.limits import LONGEST_RECORD_DAYS
 from gpu_delin.formats.source import ReadOptions, Source
+from gpu_delin.formats.zip_member import ZipMember
 from gpu_delin.record import Record
 
 # Of two files with one stem, the one whose format comes first gets the plain record name.
 FORMATS = {
     "wfdb": (".hea",),
+    "edf": (".edf", ".bdf"),
+    "hdf5": (".hdf5", ".h5"),
+    "matlab": (".mat",),
+    "npy": (".npy", ".npz"),
+    "table": (".csv", ".tsv", ".txt"),
 }
 FORMAT_OF = {extension: name for name, extensions in FORMATS.items() for extension in extensions}
 
@@ -28,7 +34,7 @@ def reader(format_name: str) -> ModuleType:
 
 
 def file_at(path: str, member: str | None) -> File:
-    return DiskFile(path)
+    return DiskFile(path) if member is None else ZipMember(DiskFile(path), member)
 
 
 def open_record(source: Source, options: ReadOptions | None = None) -> Record:

@@ -10,7 +10,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
-_DOS_END_OF_FILE = "\x1a"
+PADDING = "\x1a\0"  # what old programs leave at the end of a file
 
 
 def read_text(path: str | Path) -> str:
@@ -18,27 +18,27 @@ def read_text(path: str | Path) -> str:
     return decode(Path(path).read_bytes())
 
 
-def decode(data: bytes, *, partial: bool = False) -> str:
-    """Decode a file, or if `partial` its beginning, which may end inside a character."""
+def decode(data: bytes) -> str:
     if data.isascii() and b"\0" not in data:
         text = data.decode("ascii")
     else:
-        text = _decode_unmarked(data, partial).replace("\ufeff", "").rstrip("\0")
+        text = data.decode(encoding_of(data), "replace").replace("\ufeff", "")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text.rstrip(_DOS_END_OF_FILE)
+    return text.rstrip(PADDING)
 
 
-def _decode_unmarked(data: bytes, partial: bool) -> str:
-    if wide := _wide_encoding(data):
-        return data.decode(wide, "replace")
-    data = data.removeprefix(codecs.BOM_UTF8)
+def encoding_of(beginning: bytes) -> str:
+    if wide := _wide_encoding(beginning):
+        return wide
     try:
-        return codecs.getincrementaldecoder("utf-8")().decode(data, final=not partial)
+        codecs.getincrementaldecoder("utf-8")().decode(beginning)
     except UnicodeDecodeError:
-        # Nothing but names and units can depend on the code page. Of those only the micro sign
-        # bears on a number, and it is 0xB5 on Windows and the Mac, but 0xE6 under DOS.
-        return data.decode("cp850" if b"\xe6V" in data else "cp1252", "replace")
+        if not beginning.startswith(codecs.BOM_UTF8):
+            # Only names and units depend on the code page. Of those only the micro sign bears
+            # on a number, and it is 0xB5 on Windows and the Mac, but 0xE6 under DOS.
+            return "cp850" if b"\xe6V" in beginning else "cp1252"
+    return "utf-8"
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -1,5 +1,6 @@
 """WFDB records, read directly: `wfdb.rdrecord` takes a hundred times as long over a short one."""
 
+from gpu_delin.formats.arrays import negating
 from gpu_delin.formats.files import File
 from gpu_delin.formats.source import ReadOptions, Source
 from gpu_delin.formats.wfdb.header import read_header
@@ -25,5 +26,5 @@ def open_record(source: Source, file: File, options: ReadOptions) -> Record:
         plan.leads,
         plan.mv_per_unit,
         plan.dtype,
-        read,
+        negating(read, plan.inverted),
     )

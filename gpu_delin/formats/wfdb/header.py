@@ -147,7 +147,7 @@ def _parse_signal(file: int, layout: str, gain: str, zero: str, initial: str, na
 def _parse_gain(field: str) -> tuple[float, str | None, str | None]:
     parts = _GAIN.fullmatch(field)
     try:
-        if parts and math.isfinite(gain := float(parts[1])):
+        if parts and ((gain := float(parts[1])) == 0 or 1e-30 < abs(gain) < 1e30):
             return gain, parts[2], parts[3]
     except ValueError:
         pass

@@ -40,7 +40,7 @@ def joined_record(
         n_samples=sum(length for _, length in header.segments) * joined.per_frame,
         channels=channels,
         leads=tuple(lead_name(names[channel], channel) for channel in channels),
-        mv_per_unit=tuple(mv_per_unit(model.unit) / model.gain for model in joined.models),
+        mv_per_unit=tuple(mv_per_unit(model.unit) / abs(model.gain) for model in joined.models),
         dtype=np.dtype(np.float32),
         read=joined.read,
     )
@@ -125,7 +125,9 @@ class _Joined:
             signal, model = self._parts[index].header.signals[channel], self.models[lead]
             units = mv_per_unit(signal.unit) / mv_per_unit(model.unit)
             with np.errstate(over="ignore", invalid="ignore"):
-                out[:, lead] = column * (model.gain / signal.gain * (units if units > 0 else 1))
+                out[:, lead] = column * (
+                    abs(model.gain) / signal.gain * (units if units > 0 else 1)
+                )
 
 
 def _places(

@@ -2,20 +2,18 @@
 
 import functools
 import sys
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpu_delin.errors import RecordError
+from gpu_delin.formats.arrays import Read
 from gpu_delin.formats.channels import choose_channels, lead_name, mv_per_unit
 from gpu_delin.formats.files import File, truncated
 from gpu_delin.formats.wfdb.codecs import BITS
 from gpu_delin.formats.wfdb.frames import Frames, open_frames
 from gpu_delin.formats.wfdb.header import NO_FILE, Header, Signal, named_file
-
-Read = Callable[[int, NDArray[Any]], None]
 
 
 class Plan(NamedTuple):
@@ -24,6 +22,7 @@ class Plan(NamedTuple):
     channels: tuple[int, ...]
     leads: tuple[str, ...]
     mv_per_unit: tuple[float, ...]
+    inverted: tuple[int, ...]  # the leads with a negative gain
     per_frame: int
     dtype: np.dtype[Any]  # floats are counted from the baseline
     verbatim: bool  # the file's bytes are the samples as the record wants them
@@ -39,7 +38,8 @@ def plan_leads(signals: tuple[Signal, ...], wanted: tuple[str, ...] | None) -> P
     return Plan(
         channels=channels,
         leads=tuple(lead_name(names[channel], channel) for channel in channels),
-        mv_per_unit=tuple(mv_per_unit(signal.unit) / signal.gain for signal in chosen),
+        mv_per_unit=tuple(mv_per_unit(signal.unit) / abs(signal.gain) for signal in chosen),
+        inverted=tuple(lead for lead, signal in enumerate(chosen) if signal.gain < 0),
         per_frame=max(signal.per_frame for signal in chosen),
         dtype=np.dtype(np.int16 if bits <= 16 else np.int32 if bits <= 24 else np.float32),
         verbatim=len(chosen) == len(signals)

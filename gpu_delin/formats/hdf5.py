@@ -1,0 +1,84 @@
+"""HDF5 files, through h5py: one record, or many in one array as in CODE-15."""
+
+import functools
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import h5py
+import numpy as np
+
+from gpu_delin.errors import RecordError
+from gpu_delin.formats.files import File, cached_by_file, check_inflation
+from gpu_delin.formats.limits import MIB, MOST_SIGNALS, MOST_WHOLE_FILE_BYTES
+from gpu_delin.formats.source import ReadOptions, Source
+from gpu_delin.formats.variables import Array, Variables
+from gpu_delin.record import Record
+
+_CHUNK_CACHE_BYTES = 128 * MIB  # a compressed chunk often spans hundreds of records
+
+
+def list_rows(file: File) -> Iterator[tuple[str, int | None, int | None]]:
+    return _variables(file).rows()
+
+
+def open_record(source: Source, file: File, options: ReadOptions) -> Record:
+    return _variables(file).record(source.name, source.row, options)
+
+
+@contextmanager
+def _blaming(file: File) -> Iterator[None]:
+    try:
+        yield
+    except RecordError:
+        raise
+    except (OSError, RuntimeError, ValueError, KeyError, TypeError, OverflowError) as error:
+        raise RecordError(f"{file.name} is not a valid HDF5 file: {error}") from error
+
+
+@cached_by_file(most=2)
+def _opened(file: File) -> Callable[[str], Any]:
+    """Return a look-up of items by path. It keeps them, as their chunk caches go with them."""
+    root = h5py.File(file.open(), "r", rdcc_nbytes=_CHUNK_CACHE_BYTES, rdcc_nslots=10_007)
+    return functools.cache(root.__getitem__)
+
+
+@cached_by_file(most=2)
+def _variables(file: File) -> Variables:
+    arrays: dict[str, Array] = {}
+
+    def note(path: str, item: Any) -> None:
+        if len(arrays) > 4 * MOST_SIGNALS:
+            raise RecordError(f"{file.name} holds too many arrays: put the records in a single one")
+        for name in item.attrs:
+            if item.attrs.get_id(name).dtype.kind in "iufSO":
+                arrays[f"{path}/{name}"] = np.asarray(item.attrs[name])
+        if isinstance(item, h5py.Dataset) and item.shape is not None:
+            arrays[path] = _Dataset(file, item)
+
+    with _blaming(file):
+        root = _opened(file)("/")
+        note("", root)
+        root.visititems(note)  # which follows no link to another file
+        return Variables(file.name, arrays)
+
+
+class _Dataset:
+    """Stands for a data set without keeping its file open: a batch may draw on thousands."""
+
+    def __init__(self, file: File, dataset: Any) -> None:
+        self._file, self._path = file, dataset.name
+        self.shape: tuple[int, ...] = dataset.shape
+        self.dtype: np.dtype[Any] = dataset.dtype
+        if dataset.external or dataset.is_virtual:
+            raise RecordError(f"{self._path} leads out of {file.name}: its data is in other files")
+        check_inflation(
+            f"{self._path} in {file.name}", dataset.id.get_storage_size(), dataset.nbytes
+        )
+        if math.prod(dataset.chunks or ()) * self.dtype.itemsize > MOST_WHOLE_FILE_BYTES:
+            raise RecordError(f"{self._path} in {file.name} has chunks too large to read")
+
+    def __getitem__(self, index: Any) -> Any:
+        with _blaming(self._file):
+            return _opened(self._file)(self._path)[index]

@@ -1,0 +1,184 @@
+"""The shape of a text file, judged from its beginning."""
+
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_delin.errors import RecordError
+from gpu_delin.formats.channels import Kind, kind_of
+from gpu_delin.formats.files import File
+from gpu_delin.formats.limits import MOST_SIGNALS
+from gpu_delin.formats.table.cells import NotATableError, find_separator, number, seconds, split
+from gpu_delin.formats.table.heading import Column, name_columns, stated_rate
+from gpu_delin.formats.text import PADDING, encoding_of, is_web_page
+
+_HEAD_BYTES = 1 << 18
+_HEAD_LINES = 400
+_TIME_NAME = re.compile(
+    r"t|[muµμn]?s|secs?|seconds?|millis.*|t[ _].*|.*(time|zeit|temps|tiempo|elapsed).*"
+)
+_INDEX_NAME = re.compile(r"|#|n|no\.?|nr\.?|idx|index|row|unnamed.*|sample.*|counter|frame")
+
+
+@dataclass
+class Layout:
+    encoding: str
+    separator: str
+    first_line: int  # of the samples, counted from 0
+    columns: list[Column]
+    signals: list[Column]
+    clock: Column | None  # the column of times, or else of sample numbers
+    clock_is_text: bool
+    has_text: bool
+    rate: float | None
+    sample: NDArray[np.float64]  # the first rows, NaN where there is no number
+
+
+def is_comment(line: str) -> bool:
+    return line.startswith(("#", "%")) and not line.startswith("#N/A")
+
+
+def is_empty(line: str) -> bool:
+    return not line.strip(' \t\n,;|"\u00a0' + PADDING)
+
+
+def find_layout(file: File) -> Layout:
+    encoding, lines = _first_lines(file)
+    filled = {at: line for at, line in enumerate(lines) if not is_empty(line)}
+    uncommented = {at: line for at, line in filled.items() if not is_comment(line)}
+    if not uncommented:
+        raise NotATableError(f"{file.name} holds no samples")
+    separator = find_separator(list(uncommented.values()))
+    rows = {at: split(line, separator) for at, line in uncommented.items()}
+    kinds = _column_kinds(list(rows.values()))
+    data = {at: cells for at, cells in rows.items() if _is_data(cells, kinds)}
+    if not data:
+        raise NotATableError(f"{file.name} has no rows of numbers")
+    if _numbers_its_columns(list(data.values())):
+        del data[min(data)]
+    first_line = _first_data_line(rows, min(data), kinds)
+    heading = [line for at, line in filled.items() if at < first_line]
+    while kinds[-1] == "empty" and not name_columns(heading, separator, len(kinds))[-1].name:
+        kinds.pop()  # a separator at the end of each line
+    columns = name_columns(heading, separator, len(kinds))
+    sample = np.array([_values(cells, kinds) for cells in data.values()])
+    clocks = _clocks(columns, kinds, sample)
+    return Layout(
+        encoding=encoding,
+        separator=separator,
+        first_line=first_line,
+        columns=columns,
+        signals=[
+            column
+            for column, kind in zip(columns, kinds, strict=True)
+            if kind in ("number", "empty") and column not in clocks and column.sensor != "status"
+        ],
+        clock=clocks[0] if clocks else None,
+        clock_is_text=bool(clocks) and kinds[clocks[0].position] == "clock",
+        has_text="text" in kinds,
+        rate=stated_rate(heading),
+        sample=sample,
+    )
+
+
+def _first_lines(file: File) -> tuple[str, list[str]]:
+    head = file.head(_HEAD_BYTES)
+    encoding = encoding_of(head)
+    text = head.decode(encoding, "replace").replace("\ufeff", "").rstrip(PADDING)
+    if is_web_page(text):
+        raise NotATableError(f"{file.name} is an HTML page, not a table: the download failed")
+    lines = re.split(r"\r\n?|\n", text, maxsplit=_HEAD_LINES)
+    if len(lines) > _HEAD_LINES or (len(head) == _HEAD_BYTES and len(lines) > 1):
+        lines.pop()  # the rest, or a line that was cut
+    if len(re.findall(r"\d[,;\t ]+[-\d]", lines[0])) > MOST_SIGNALS // 4:
+        raise RecordError(f"{file.name} has over a thousand columns: samples go in rows")
+    return encoding, lines
+
+
+def _cell_kind(cell: str) -> str:
+    if not cell:
+        return "empty"
+    if number(cell) is not None:
+        return "number"
+    return "text" if seconds(cell) is None else "clock"
+
+
+def _column_kinds(rows: list[list[str]]) -> list[str]:
+    """Call each column "number", "clock", "text" or "empty", after most of its later cells."""
+    body = rows[len(rows) // 2 :][:50]
+    width = Counter(map(len, body)).most_common(1)[0][0]
+    kinds = []
+    for cells in zip(*(row for row in body if len(row) == width), strict=True):
+        counts = Counter(kind for kind in map(_cell_kind, cells) if kind != "empty")
+        kinds.append(counts.most_common(1)[0][0] if counts else "empty")
+    return kinds
+
+
+def _is_data(cells: list[str], kinds: list[str]) -> bool:
+    numeric = [cell for cell, kind in zip(cells, kinds, strict=False) if kind == "number"]
+    return (
+        len(cells) >= len(kinds) - (kinds[-1:] == ["empty"])
+        and not any(cells[len(kinds) :])
+        and any(numeric)
+        and all(number(cell) is not None for cell in numeric)
+        and all(seconds(cells[at]) is not None for at, kind in enumerate(kinds) if kind == "clock")
+    )
+
+
+def _first_data_line(rows: dict[int, list[str]], first_sound: int, kinds: list[str]) -> int:
+    """A damaged first row must be reported, not taken for a title."""
+    before = [at for at in rows if at < first_sound]
+    if before:
+        cells = rows[before[-1]]
+        numbers = sum(_cell_kind(cell) == "number" for cell in cells)
+        if 2 * numbers > len(kinds) > 2 and not _counts_up(cells):
+            return before[-1]
+    return first_sound
+
+
+def _counts_up(cells: list[str]) -> bool:
+    digits = [cell for cell in cells if number(cell) is not None and cell]
+    return any(digits == [str(n + start) for n in range(len(digits))] for start in (0, 1))
+
+
+def _numbers_its_columns(rows: list[list[str]]) -> bool:
+    """Whether the first row is the 0, 1, 2, ... that pandas puts above unnamed columns."""
+    if len(rows) < 2 or not _counts_up(rows[0]) or _counts_up(rows[1]):
+        return False
+    return len(rows[0]) > 3 or not rows[0][0] or all("." in row[-1] for row in rows[1:])
+
+
+def _values(cells: list[str], kinds: list[str]) -> list[float]:
+    values = (
+        seconds(cell) if kind == "clock" else number(cell)
+        for cell, kind in zip([*cells, ""], kinds, strict=False)
+    )
+    return [math.nan if value is None else value for value in values]
+
+
+def _clocks(columns: list[Column], kinds: list[str], sample: NDArray[Any]) -> list[Column]:
+    """Return the columns that count time or samples, the most telling first."""
+    times: list[Column] = []
+    counters: list[Column] = []
+    for column, kind, values in zip(columns, kinds, sample.T, strict=True):
+        name = column.name.lower()
+        with np.errstate(all="ignore"):
+            steps = np.diff(values)
+        rises = len(steps) > 1 and (steps >= 0).mean() > 0.95 and values[-1] > values[0]
+        if kind == "clock" or (names_time(column) and (rises or "time" in name)):
+            times.append(column)
+        elif kind == "number" and rises and kind_of(column.name) is not Kind.ECG:
+            leading = column.position == len(times) + len(counters) and (steps > 0).all()
+            if leading or (name and _INDEX_NAME.fullmatch(name)):
+                counters.append(column)
+    counters.sort(key=lambda column: bool((sample[:, column.position] % 1 == 0).all()))
+    return times + counters
+
+
+def names_time(column: Column) -> bool:
+    return bool(_TIME_NAME.fullmatch(column.name.lower()[:80]))
