@@ -20,7 +20,7 @@ STRETCH = POINTS - PART
 TILE = 2 * STRETCH
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class FilterBank:
     """The filters' spectra. Each filter has an odd number of parts, with lag 0 in the middle."""
 
@@ -35,10 +35,15 @@ class FilterBank:
         return int(np.diff(self.starts).max())
 
 
-@lru_cache(maxsize=8)
-def filter_bank(wavelet: str, scales: tuple[float, ...], damping: float = 0) -> FilterBank:
-    """Design a filter for each scale, divided by scale ** damping."""
-    filters = [_part_spectra(*cwt_filter(wavelet, scale), scale**-damping) for scale in scales]
+@lru_cache(maxsize=16)
+def filter_bank(
+    wavelet: str, scales: tuple[float, ...], gains: tuple[float, ...] = ()
+) -> FilterBank:
+    """Design a filter for each scale, times its gain if there are any."""
+    filters = [
+        _part_spectra(*cwt_filter(wavelet, scale), gain)
+        for scale, gain in zip(scales, gains or [1] * len(scales), strict=True)
+    ]
     starts = np.cumsum([0, *map(len, filters)], dtype=np.int32)
     return FilterBank(np.concatenate(filters), starts)
 

@@ -1,6 +1,6 @@
 // The à-trous transform of periodic rows with any discrete wavelet. The twin of
 // cpu_ref/stationary.py. A block takes one tile through all levels.
-#include "rows.h"
+#include "row_ends.h"
 
 // See BankFilter in cpu_ref/filters.py.
 struct BankFilter {

@@ -1,6 +1,6 @@
 // The continuous wavelet transform of a batch of rows: their spectra once, then each scale.
 #include "cwt.h"
-#include "rows.h"
+#include "row_ends.h"
 
 // A block for each tile and part. Without `lengths`, every row is `stride` long; with them, each
 // `rows_per_length` rows share one.
@@ -16,11 +16,11 @@ KERNEL(tile_spectra, const float* rows, int stride, const int* lengths, int rows
     float* const spectrum = tiles.spectrum(tile, part);
     fft<POINTS>(
         square, tiles.twiddles,
-        [=](int i) {
-            return Complex{load_padded(row, n, first + i, before, after),
-                           load_padded(row, n, first + i + STRETCH, before, after)};
+        [=](Place at) {
+            return Complex{load_padded(row, n, first + at.index(), before, after),
+                           load_padded(row, n, first + at.index() + STRETCH, before, after)};
         },
-        [=](int i, Complex z) { store_point(spectrum + i, z); });
+        [=](Place at, Complex z) { store_packed(spectrum, at, z); });
 }
 
 // A block for each tile and filter. `out` is (rows, filters, n).
@@ -28,5 +28,5 @@ KERNEL(all_scales, Tiles tiles, FilterBank bank, float* out, int n) {
     const auto [tile, filter] = tile_and_filter(team::block(), bank.n_filters);
     if (tile >= tiles.count) return;
     float* const row = out + (i64(tiles.row(tile)) * bank.n_filters + filter) * n;
-    transform_tile(tiles, tile, bank, filter, [=](int i, Vec c) { store_within(row, n, i, c); });
+    transform_tile(tiles, tile, bank, filter, [=](i64 i, Vec c) { store_within(row, n, i, c); });
 }

@@ -7,14 +7,14 @@ constexpr int PART = 1024, STRETCH = POINTS - PART, TILE = 2 * STRETCH;
 constexpr int SPECTRUM = 2 * POINTS;
 
 struct FilterBank {
-    const float* spectra;
+    const float* spectra;  // packed
     const int* starts;
     int n_filters;
 };
 
 // The spectra of a batch's tiles. Tile t belongs to row t / tiles_per_row.
 struct Tiles {
-    float* spectra;  // (count, n_parts, SPECTRUM)
+    float* spectra;  // (count, n_parts, SPECTRUM), packed
     Twiddles twiddles;
     int count, tiles_per_row, n_parts;
 
@@ -48,19 +48,21 @@ DEVICE void transform_tile(const Tiles& tiles, int tile, const FilterBank& bank,
     const int n_parts = bank.starts[filter + 1] - bank.starts[filter], start = tiles.start(tile);
     const float* const signal = tiles.spectrum(tile, (tiles.n_parts - n_parts) / 2);
     const float* const response = bank.spectra + i64(bank.starts[filter]) * SPECTRUM;
-    const auto product = [=](i64 i) { return load_point(signal + i) * load_point(response + i); };
-    const auto summed = [=](int i) {
-        Complex sum = product(i);
-        for (int part = 1; part < n_parts; ++part) sum = sum + product(i64(part) * SPECTRUM + i);
+    const auto product = [=](Place at, i64 part) {
+        return load_packed(signal + part * SPECTRUM, at) *
+               load_packed(response + part * SPECTRUM, at);
+    };
+    const auto only_product = [=](Place at) { return swapped(product(at, 0)); };
+    const auto sum_of_products = [=](Place at) {
+        Complex sum = product(at, 0);
+        for (int part = 1; part < n_parts; ++part) sum = sum + product(at, part);
         return swapped(sum);
     };
-    const auto both_stretches = [&](int i, Complex z) {
-        sink(start + i, z.imaginary);
-        sink(start + STRETCH + i, z.real);
+    const auto both_stretches = [&](Place at, Complex z) {
+        sink(start + at.index(), z.imaginary);
+        sink(start + at.index() + STRETCH, z.real);
     };
-    if (n_parts == 1)  // the usual case, without a loop inside the butterflies
-        fft<STRETCH>(square, tiles.twiddles, [=](int i) { return swapped(product(i)); },
-                     both_stretches);
-    else
-        fft<STRETCH>(square, tiles.twiddles, summed, both_stretches);
+    // The usual case gets butterflies without a loop inside them.
+    if (n_parts == 1) fft<STRETCH>(square, tiles.twiddles, only_product, both_stretches);
+    else fft<STRETCH>(square, tiles.twiddles, sum_of_products, both_stretches);
 }

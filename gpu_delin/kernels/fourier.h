@@ -7,6 +7,7 @@
 #include "transpose.h"
 
 constexpr int RADIX = 8, SIDE = RADIX * RADIX, POINTS = SIDE * SIDE;
+constexpr int STRIP = MOST_LANES;  // columns
 
 struct Complex {
     Vec real, imaginary;
@@ -28,35 +29,57 @@ DEVICE Complex operator*(Complex a, Complex b) {
 // Swapping the parts before and after an FFT inverts it.
 DEVICE Complex swapped(Complex z) { return {z.imaginary, z.real}; }
 
-// In memory, POINTS real parts are followed by POINTS imaginary ones.
-DEVICE Complex load_point(const float* at) { return {load(at), load(at + POINTS)}; }
+// Where a point is: butterfly `group` has the rows k * RADIX + group, for k below RADIX.
+// Addresses are built in steps, so that the compiler turns k into a constant offset.
+struct Place {
+    i64 group, k, column;
 
-DEVICE void store_point(float* at, Complex z) {
-    store(at, z.real);
-    store(at + POINTS, z.imaginary);
+    DEVICE i64 index() const { return group * SIDE + column + k * (RADIX * SIDE); }
+
+    // A packed square is (strip, group, k, real and imaginary, column in the strip): the order in
+    // which the host reads it.
+    template <class Float> DEVICE Float* in_packed(Float* square) const {
+        const u64 strip = u64(column) / STRIP, within = u64(column) % STRIP;
+        Float* const of_group = square + (strip * SIDE + group * RADIX) * 2 * STRIP + within;
+        return of_group + k * (2 * STRIP);
+    }
+};
+
+DEVICE Complex load_packed(const float* square, Place at) {
+    return {load(at.in_packed(square)), load(at.in_packed(square) + STRIP)};
+}
+
+DEVICE void store_packed(float* square, Place at, Complex z) {
+    store(at.in_packed(square), z.real);
+    store(at.in_packed(square) + STRIP, z.imaginary);
 }
 
 struct Twiddles {
     const float* of_column;  // cpu_ref.fourier.twiddles(RADIX)
-    const float* of_square;  // cpu_ref.fourier.twiddles(SIDE)
+    const float* of_square;  // cpu_ref.fourier.twiddles(SIDE), packed
 };
 
 namespace fourier {
 
 constexpr int PITCH = SIDE + LANES;  // spreads a column over all banks or cache sets
+constexpr int PLANE = SIDE * PITCH;
+constexpr int COLUMNS_TOGETHER = ON_GPU ? SIDE : STRIP;  // a strip stays in the L1 cache
 
 struct Square {
-    float real[SIDE * PITCH], imaginary[SIDE * PITCH];
+    float values[2 * PLANE];  // the real parts, then the imaginary ones
 
-    DEVICE Complex get(int row, int column) const {
-        return {load(real + row * PITCH + column), load(imaginary + row * PITCH + column)};
-    }
+    DEVICE float* at(Place p) { return values + (p.group * PITCH + p.column) + p.k * (RADIX * PITCH); }
 
-    DEVICE void set(int row, int column, Complex z) {
-        store(real + row * PITCH + column, z.real);
-        store(imaginary + row * PITCH + column, z.imaginary);
-    }
+    // With the roles of `group` and `k` exchanged.
+    DEVICE float* across(Place p) { return values + (p.group * RADIX * PITCH + p.column) + p.k * PITCH; }
 };
+
+DEVICE Complex get(const float* real) { return {load(real), load(real + PLANE)}; }
+
+DEVICE void set(float* real, Complex z) {
+    store(real, z.real);
+    store(real + PLANE, z.imaginary);
+}
 
 DEVICE Complex quarter_turn(Complex z) { return {z.imaginary, -z.real}; }
 
@@ -80,49 +103,46 @@ DEVICE void butterfly(Complex (&x)[RADIX]) {
     four_points(x + 1, a, eighth_turn(b), quarter_turn(c), quarter_turn(eighth_turn(d)));
 }
 
-// One round of butterflies: each takes get(group, k, column) and gives put(group, k, column, z).
-template <class Get, class Put> DEVICE void butterflies(Get get, Put put) {
-    for (int i : team::steps(RADIX * SIDE, LANES)) {
-        const int group = u32(i) / SIDE, column = u32(i) % SIDE;
+// One round of butterflies in the columns from `first` on: each calls take(place) for its
+// points, and give(place, z) with its results.
+template <class Take, class Give> DEVICE void butterflies(int first, Take take, Give give) {
+    for (int i : team::steps(RADIX * COLUMNS_TOGETHER, LANES)) {
+        const i64 group = u32(i) / COLUMNS_TOGETHER, column = first + u32(i) % COLUMNS_TOGETHER;
         Complex x[RADIX];
-        UNROLL for (int k = 0; k < RADIX; ++k) x[k] = get(group, k, column);
+        UNROLL for (int k = 0; k < RADIX; ++k) x[k] = take(Place{group, k, column});
         butterfly(x);
-        UNROLL for (int k = 0; k < RADIX; ++k) put(group, k, column, x[k]);
+        UNROLL for (int k = 0; k < RADIX; ++k) give(Place{group, k, column}, x[k]);
     }
     team::sync();
 }
 
 }  // namespace fourier
 
-// Transforms the points that source(i) gives, and calls sink(i, z) for the first OUTPUTS of the
-// result. Both handle LANES points from i on. Ends with a barrier.
+// Transforms the points that source(place) gives, and calls sink(place, z) for the first OUTPUTS
+// of the result. Both handle LANES points at a time. Ends with a barrier.
 template <int OUTPUTS, class Source, class Sink>
 DEVICE void fft(fourier::Square& square, Twiddles twiddles, Source source, Sink sink) {
-    using fourier::butterflies;
-    const auto twisted = [&](int group, int k, Complex z) {
-        const float* factor = twiddles.of_column + group * RADIX + k;
-        return k ? z * Complex{broadcast(factor[0]), broadcast(factor[SIDE])} : z;
+    using namespace fourier;
+    const auto twisted = [&](Place at, Complex z) {
+        const float* factor = twiddles.of_column + at.group * RADIX + at.k;
+        return at.k ? z * Complex{broadcast(factor[0]), broadcast(factor[SIDE])} : z;
     };
-    const auto spread = [&](int group, int k, int column) {
-        return square.get(k * RADIX + group, column);
-    };
-    butterflies(
-        [&](int group, int k, int column) { return source((k * RADIX + group) * SIDE + column); },
-        [&](int group, int k, int column, Complex z) {
-            square.set(group * RADIX + k, column, twisted(group, k, z));
+    const auto in_place = [&](Place at) { return get(square.at(at)); };
+    for (int first = 0; first < SIDE; first += COLUMNS_TOGETHER) {
+        butterflies(first, source,
+                    [&](Place at, Complex z) { set(square.across(at), twisted(at, z)); });
+        butterflies(first, in_place, [&](Place at, Complex z) {
+            set(square.at(at), z * load_packed(twiddles.of_square, at));
         });
-    butterflies(spread, [&](int group, int k, int column, Complex z) {
-        const int row = k * RADIX + group;
-        square.set(row, column, z * load_point(twiddles.of_square + row * SIDE + column));
-    });
-    transpose<SIDE, fourier::PITCH>(square.real);
-    transpose<SIDE, fourier::PITCH>(square.imaginary);
+    }
+    transpose<SIDE, PITCH>(square.values);
+    transpose<SIDE, PITCH>(square.values + PLANE);
     team::sync();
-    butterflies(spread, [&](int group, int k, int column, Complex z) {
-        square.set(k * RADIX + group, column, twisted(group, k, z));
-    });
-    butterflies([&](int group, int k, int column) { return square.get(group * RADIX + k, column); },
-                [&](int group, int k, int column, Complex z) {
-                    if (k * RADIX * SIDE < OUTPUTS) sink((k * RADIX + group) * SIDE + column, z);
-                });
+    for (int first = 0; first < SIDE; first += COLUMNS_TOGETHER) {
+        butterflies(first, in_place, [&](Place at, Complex z) { set(square.at(at), twisted(at, z)); });
+        butterflies(first, [&](Place at) { return get(square.across(at)); },
+                    [&](Place at, Complex z) {
+                        if (at.k * RADIX * SIDE < OUTPUTS) sink(at, z);
+                    });
+    }
 }

@@ -15,6 +15,16 @@ KERNEL(remove_waves, Batch batch, MarkLists lists, int kind, float* out) {
            lists.list(window, lists.fused(), kind), lists.count(window, lists.fused(), kind));
 }
 
+// Floats that are not negative are ordered like their bits, which the host compares faster.
+DEVICE Vec greater_magnitude(Vec so_far, Vec value) {
+#if ON_GPU
+    return greater(so_far, magnitude(value));
+#else
+    const IntVec a = IntVec(so_far), b = IntVec(magnitude(value));
+    return Vec(a < b ? b : a);
+#endif
+}
+
 // A block for each tile and scale. Only the largest |C| leaves the chip: (tiles, scales).
 KERNEL(largest_coefficients, Batch batch, Tiles tiles, FilterBank bank, float* largest) {
     const auto [tile, filter] = tile_and_filter(team::block(), bank.n_filters);
@@ -22,10 +32,8 @@ KERNEL(largest_coefficients, Batch batch, Tiles tiles, FilterBank bank, float* l
     Vec of_lane = broadcast(0.0f);
     if (batch.usable[tiles.row(tile)] && tiles.start(tile) < batch.length(tiles.row(tile)))
         transform_tile(tiles, tile, bank, filter,
-                       [&](int, Vec c) { of_lane = greater(of_lane, magnitude(c)); });
-    float of_thread = 0;
-    for (int k = 0; k < LANES; ++k) of_thread = greater(of_thread, lane(of_lane, k));
-    const float of_tile = team::max(of_thread);
+                       [&](i64, Vec c) { of_lane = greater_magnitude(of_lane, c); });
+    const float of_tile = team::max(lane_max(of_lane));
     if (team::leader()) largest[i64(tile) * bank.n_filters + filter] = of_tile;
 }
 
@@ -48,7 +56,7 @@ KERNEL(magnitudes, Batch batch, Tiles tiles, FilterBank bank, const float* large
     const int n_tiles = tiles.tiles_per_row, n_scales = bank.n_filters;
     const int scale = largest ? best_scale(largest + row * n_tiles * n_scales, n_tiles, n_scales) : 0;
     float* const of_row = out + row * batch.stride;
-    transform_tile(tiles, tile, bank, scale, [=](int i, Vec c) {
+    transform_tile(tiles, tile, bank, scale, [=](i64 i, Vec c) {
         if (i < n) store(of_row + i, magnitude(c));
     });
 }

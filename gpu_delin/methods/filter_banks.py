@@ -1,6 +1,7 @@
 """Launches of the CWT and the à-trous transform, for the methods and the public transforms."""
 
 from dataclasses import dataclass
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,13 @@ import numpy as np
 from cpu_ref.cwt import FilterBank, count_tiles
 from cpu_ref.filters import BankFilter, bank_filters
 from cpu_ref.fourier import POINTS, RADIX, SIDE, twiddles
+from cpu_ref.marks import Floats
 from cpu_ref.stationary import level_dilations
 from gpu_delin.devices.base import Buffer, Queue
 
 TILES_TOGETHER = 12  # as in kernels/cwt.h
+STRIP = 16  # as in kernels/fourier.h
+CACHE_LINE = 64
 ATROUS_TILE = 2560
 ATROUS_OVERRUN = 64  # how far the kernel's last step may reach beyond a tile
 
@@ -32,7 +36,7 @@ class Tiles:
         count = n_rows * tiles_per_row
         tables = {
             "of_column": queue.constant(twiddles(RADIX)),
-            "of_square": queue.constant(twiddles(SIDE)),
+            "of_square": queue.constant(_packed_twiddles()),
         }
         spectra = queue.empty((count, n_parts, 2, POINTS), np.float32)
         return cls(spectra, tables, count, tiles_per_row, n_parts)
@@ -56,7 +60,7 @@ class Tiles:
 
 
 def device_bank(queue: Queue, bank: FilterBank) -> dict[str, Any]:
-    spectra, starts = queue.constant(bank.spectra), queue.constant(bank.starts)
+    spectra, starts = queue.constant(_packed_spectra(bank)), queue.constant(bank.starts)
     return {"spectra": spectra, "starts": starts, "n_filters": len(bank)}
 
 
@@ -93,6 +97,27 @@ def launch_atrous(queue: Queue, rows: Buffer, out: Buffer, wavelet: str) -> None
         scratch=queue.scratch(blocks, (2, room), np.float32),
         room=room,
     )
+
+
+@cache
+def _packed_twiddles() -> Floats:
+    return _packed(twiddles(SIDE))
+
+
+@lru_cache(maxsize=16)
+def _packed_spectra(bank: FilterBank) -> Floats:
+    return _packed(bank.spectra)
+
+
+def _packed(squares: Floats) -> Floats:
+    """Put (..., real and imaginary, POINTS) into the order of kernels/fourier.h, aligned."""
+    reordered = squares.reshape(-1, 2, RADIX, RADIX, SIDE // STRIP, STRIP).transpose(
+        0, 4, 3, 2, 1, 5
+    )
+    memory = np.empty(squares.nbytes + CACHE_LINE, np.uint8)
+    packed = np.ndarray(reordered.shape, np.float32, memory, -memory.ctypes.data % CACHE_LINE)
+    packed[...] = reordered
+    return packed
 
 
 def _device_filter(queue: Queue, bank_filter: BankFilter) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """What users may set, and the rule for each wave that follows from it."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 from cpu_ref.cwt import FilterBank, filter_bank
 from cpu_ref.marks import BLOCKS_PER_SECOND, KIND_NAMES, QRS, P, T, Timing
@@ -11,6 +12,7 @@ BLOCK = TIMING.rate_hz // BLOCKS_PER_SECOND
 
 SLOPE_WAVELET = "gaus1"
 SLOPE_SCALES = (6, 4, 12)  # P, QRS, T
+NARROWEST_QRS_SCALE = 20  # below it nothing is damped, or pacing spikes would win
 SHARE = (0, 1)
 
 
@@ -29,24 +31,24 @@ class Parameters(MethodParameters):
     p_erosion_ms: float = parameter(6.0, "the same for P", between=(0, 100))
 
     scale_damping: float = parameter(
-        0.5, "coefficients are divided by this power of their scale", between=SHARE
+        0.7, "coefficients are divided by this power of their scale", between=SHARE
     )
 
     adaptive_threshold: bool = parameter(True, "weigh maxima by height, and take nearby ones only")
     qrs_threshold: float = parameter(0.6, "share of the adaptive centroid", between=(0.05, 2))
-    t_threshold: float = parameter(0.6, "the same for T", between=(0.05, 2))
-    p_threshold: float = parameter(0.6, "the same for P", between=(0.05, 2))
+    t_threshold: float = parameter(0.55, "the same for T", between=(0.05, 2))
+    p_threshold: float = parameter(0.45, "the same for P", between=(0.05, 2))
 
     least_agreement: float = parameter(0.4, "share of the leads that a wave needs", between=SHARE)
     beat_zones: bool = parameter(True, "look for one T after each QRS, and one P before it")
     steady_pr: bool = parameter(True, "drop a P whose PR is unlike that of nearby beats")
 
     trim_boundaries: bool = parameter(True, "move boundaries to where the slope dies away")
-    qrs_onset_slope: float = parameter(0.04, "share of the wave's steepest slope", between=SHARE)
+    qrs_onset_slope: float = parameter(0.03, "share of the wave's steepest slope", between=SHARE)
     qrs_offset_slope: float = parameter(0.05, "the same for the QRS offset", between=SHARE)
-    t_onset_slope: float = parameter(0.3, "the same for the T onset", between=SHARE)
-    t_offset_slope: float = parameter(0.35, "the same for the T offset", between=SHARE)
-    p_onset_slope: float = parameter(0.45, "the same for the P onset", between=SHARE)
+    t_onset_slope: float = parameter(0.28, "the same for the T onset", between=SHARE)
+    t_offset_slope: float = parameter(0.37, "the same for the T offset", between=SHARE)
+    p_onset_slope: float = parameter(0.4, "the same for the P onset", between=SHARE)
     p_offset_slope: float = parameter(0.5, "the same for the P offset", between=SHARE)
 
 
@@ -85,9 +87,9 @@ class Rule:
 
 # kind: lowest threshold, first flank, last flank, quiet in ms, reach in ms
 _FIXED = {
-    QRS: (0.02, 0.3, 0.3, 6, 80),
-    T: (0.004, 0.4, 0.4, 2, 120),
-    P: (0.004, 0.4, 0.6, 2, 60),
+    QRS: (0.09, 0.3, 0.3, 6, 80),
+    T: (0.012, 0.25, 0.4, 2, 120),
+    P: (0.012, 0.25, 0.6, 2, 60),
 }
 
 
@@ -116,11 +118,15 @@ def rule_for(kind: int, parameters: Parameters) -> Rule:
     )
 
 
+@lru_cache(maxsize=8)
 def mask_bank(kind: int, parameters: Parameters) -> FilterBank:
     """Return the filters among which each lead picks the one that makes its mask."""
     searched = range(parameters.largest_scale, 0, -parameters.scale_step)[::-1]
     scales = (parameters.p_scale,) if kind == P else tuple(searched)
-    return filter_bank(f"db{parameters.order}", scales, parameters.scale_damping)
+    gains = (
+        1 / max(scale / NARROWEST_QRS_SCALE, 1) ** parameters.scale_damping for scale in scales
+    )
+    return filter_bank(f"db{parameters.order}", scales, tuple(gains))
 
 
 def slope_bank(kind: int) -> FilterBank:
