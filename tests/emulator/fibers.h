@@ -2,19 +2,19 @@
 #pragma once
 
 struct Index {
-  unsigned x;
+    unsigned x;
 };
 
 struct Grid {
-  unsigned blocks, threads;
-  int backwards;                     // run the last block and the last thread first
-  void (*thread_body)(void** arguments);
-  void (*before_block)(int poison);  // may be null
-  void** arguments;
-  int poison;
-  // If not null, a second copy of the kernel, with shared memory of its own, for the odd blocks.
-  // The thread sanitizer then sees odd and even blocks as running at the same time.
-  void (*odd_thread_body)(void** arguments);
+    unsigned blocks, threads;
+    int backwards;                     // run the last block and the last thread first
+    void (*thread_body)(void** arguments);
+    void (*before_block)(int poison);  // may be null
+    void** arguments;
+    int poison;
+    // If not null, a second copy of the kernel, with shared memory of its own, for the odd blocks.
+    // The thread sanitizer then sees odd and even blocks as running at the same time.
+    void (*odd_thread_body)(void** arguments);
 };
 
 extern "C" {

@@ -12,6 +12,7 @@ import numpy as np
 from cupy_backends.cuda.api import runtime
 
 from gpu_delin.devices.driver import Gpu
+from tests.emulator import build
 from tests.emulator.kernels import FiberKernel
 
 ALIGNMENT = 512
@@ -179,7 +180,7 @@ class EmulatedGpu:
         return self._register(self.sources[bytes(image)])
 
     def moduleGetFunction(self, module, name):
-        return self._register(FiberKernel(self._loaded[module], name))
+        return self._register(FiberKernel(build.gpu_kernels(self._loaded[module]), name))
 
     def launchKernel(self, function, blocks, gy, gz, threads, by, bz, shared, stream, pointers, _):
         _require((gy, gz, by, bz, shared) == (1, 1, 1, 1, 0) and 0 < blocks < 2**31)

@@ -26,9 +26,9 @@ class Grid(ctypes.Structure):
 
 
 class FiberKernel:
-    def __init__(self, source, name):
+    def __init__(self, library_path, name):
         # PyDLL keeps the GIL: the scheduler's state is global.
-        library = ctypes.PyDLL(str(build.gpu_kernels(source)))
+        library = ctypes.PyDLL(str(library_path))
         self.name = name
         self._body = ctypes.cast(library[f"{name}_thread_body"], ctypes.c_void_p)
         self._poison_shared = ctypes.cast(library.poison_shared_memory, ctypes.c_void_p)
@@ -49,6 +49,12 @@ class FiberKernel:
         grid = Grid(blocks, threads, backwards, self._body, self._poison_shared, address, poison)
         if fault := _run_grid()(ctypes.byref(grid)):
             raise KernelFault(f"{self.name}: {fault.decode()}")
+
+
+def split_arguments(kernel, values):
+    """Return the bytes of each argument of a launch."""
+    packed = kernel.pack(values)
+    return [packed[at : at + dtype.itemsize] for dtype, at in kernel.layout.fields.values()]
 
 
 @functools.cache

@@ -12,6 +12,7 @@ import numpy as np
 from gpu_delin.devices.base import Buffer, Device, Queue
 from gpu_delin.devices.signatures import joined_source
 from tests.emulator import build
+from tests.emulator.kernels import split_arguments
 
 BLOCK_THREADS = 64  # two warps are the fewest that can race through a barrier
 _OPTIONS = {
@@ -104,19 +105,15 @@ class SanitizedQueue(Queue):
 
     def _launch(self, kernel, blocks, values):
         device, name = self._device, f"{kernel.file}.{kernel.name}"
-        source, packed = device.source_of(kernel.file), kernel.pack(values)
+        source = device.source_of(kernel.file)
         if device.host_flags is None:
-            library, body = (
-                build.gpu_kernels(source, device.sanitizer),
-                f"{kernel.name}_thread_body",
-            )
-            fields = kernel.layout.fields.values()
-            arguments = [packed[start : start + dtype.itemsize] for dtype, start in fields]
+            library = build.gpu_kernels(source, device.sanitizer)
+            body, arguments = f"{kernel.name}_thread_body", split_arguments(kernel, values)
             bodies = (library, body, _second_copy(library), body)
             command = ("g", *bodies, blocks, BLOCK_THREADS, len(arguments), *arguments)
         else:
             library = build.host_kernels(source, *device.host_flags)
-            command = ("h", library, f"launch_{kernel.name}", blocks, packed)
+            command = ("h", library, f"launch_{kernel.name}", blocks, kernel.pack(values))
         device.ask(*command, reply_bytes=1, doing=f"{name} (lines count in the joined source)")
         device.launched.add(name)
 

@@ -24,7 +24,7 @@ inline float fabsf(float x) { return __builtin_fabsf(x); }
 
 template <class T>
 T atomicAdd(T* address, T value) {
-  return __atomic_fetch_add(address, value, __ATOMIC_RELAXED);
+    return __atomic_fetch_add(address, value, __ATOMIC_RELAXED);
 }
 
 namespace shim {
@@ -33,49 +33,58 @@ inline unsigned lane() { return threadIdx.x % 32; }
 
 template <class T>
 T exchange(T value, unsigned source_lane) {
-  unsigned long long bits = 0;
-  static_assert(sizeof value <= sizeof bits);
-  std::memcpy(&bits, &value, sizeof value);
-  bits = warp_exchange(bits, source_lane);
-  std::memcpy(&value, &bits, sizeof value);
-  return value;
+    unsigned long long bits = 0;
+    static_assert(sizeof value <= sizeof bits);
+    std::memcpy(&bits, &value, sizeof value);
+    bits = warp_exchange(bits, source_lane);
+    std::memcpy(&value, &bits, sizeof value);
+    return value;
 }
 
 template <class... Parameters, size_t... I>
 void call(void (*kernel)(Parameters...), void** arguments, std::index_sequence<I...>) {
-  kernel(*static_cast<Parameters*>(arguments[I])...);
+    kernel(*static_cast<Parameters*>(arguments[I])...);
 }
 
 template <class... Parameters>
 void call(void (*kernel)(Parameters...), void** arguments) {
-  call(kernel, arguments, std::index_sequence_for<Parameters...>{});
+    call(kernel, arguments, std::index_sequence_for<Parameters...>{});
 }
 
 template <class... Parameters>
 int list_sizes(void (*)(Parameters...), int* sizes) {
-  int count = 0;
-  ((sizes[count++] = sizeof(Parameters)), ...);
-  return count;
+    int count = 0;
+    ((sizes[count++] = sizeof(Parameters)), ...);
+    return count;
 }
 
 }  // namespace shim
 
 template <class T>
 T __shfl_xor_sync(unsigned, T value, int lane_mask) {
-  return shim::exchange(value, shim::lane() ^ lane_mask);
+    return shim::exchange(value, shim::lane() ^ lane_mask);
 }
 
 template <class T>
 T __shfl_up_sync(unsigned, T value, unsigned delta) {
-  return shim::exchange(value, shim::lane() >= delta ? shim::lane() - delta : shim::lane());
+    return shim::exchange(value, shim::lane() >= delta ? shim::lane() - delta : shim::lane());
 }
 
 // A kernel's library has no static data but its shared memory, which a block finds dirty.
 extern "C" __attribute__((visibility("hidden"))) char __bss_start[], _end[];
 extern "C" void poison_shared_memory(int byte) {
-  std::memset(__bss_start, byte, _end - __bss_start);
+    std::memset(__bss_start, byte, _end - __bss_start);
 }
 
-#define EXPORT_KERNEL(name)                                                               \
-  extern "C" void name##_thread_body(void** arguments) { shim::call(name, arguments); }   \
-  extern "C" int name##_parameter_sizes(int* sizes) { return shim::list_sizes(name, sizes); }
+#ifdef METERED
+extern "C" void meter_end_of_phase();
+#else
+inline void meter_end_of_phase() {}
+#endif
+
+#define EXPORT_KERNEL(name)                              \
+    extern "C" void name##_thread_body(void** arguments) { \
+        shim::call(name, arguments);                         \
+        meter_end_of_phase();                                \
+    }                                                      \
+    extern "C" int name##_parameter_sizes(int* sizes) { return shim::list_sizes(name, sizes); }
