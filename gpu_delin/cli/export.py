@@ -1,0 +1,57 @@
+"""Write a result as WFDB annotation files or as CSV tables."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from gpu_delin.errors import UsageError
+from gpu_delin.schema import SCHEMAS
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("result", type=Path, metavar="OUT", help="a folder that `run` wrote, or is writing")
+    add(
+        "--format",
+        required=True,
+        choices=("wfdb", "csv"),
+        help="wfdb: DEST/RECORD.delin with the fused waves; csv: DEST/TABLE.csv",
+    )
+    add("-o", "--out", required=True, type=Path, metavar="DEST", help="the folder to write to")
+    add(
+        "--per-lead",
+        action="store_true",
+        help="wfdb: also a file for each lead, RECORD.delin0 for channel 0 and so on",
+    )
+    add("--tables", metavar="NAMES", help=f"csv: only these of {','.join(SCHEMAS)}")
+
+
+def main(args: argparse.Namespace) -> int:
+    from gpu_delin.export import export_annotations, export_csv
+
+    if args.format == "wfdb":
+        if args.tables:
+            raise UsageError("--tables goes with --format csv")
+        n_records, n_files = export_annotations(args.result, args.out, per_lead=args.per_lead)
+        written = f"{_counted(n_files, 'annotation file')} for {_counted(n_records, 'record')}"
+    else:
+        if args.per_lead:
+            raise UsageError("--per-lead goes with --format wfdb: waves.csv has every lead")
+        counts = export_csv(args.result, args.out, _table_names(args.tables))
+        written = ", ".join(f"{table}.csv ({_counted(n, 'row')})" for table, n in counts.items())
+    print(f"Wrote {written} to {args.out}.", file=sys.stderr)
+    return 0
+
+
+def _table_names(listed: str | None) -> list[str] | None:
+    if listed is None:
+        return None
+    names = [name.strip() for name in listed.split(",")]
+    for name in names:
+        if name not in SCHEMAS:
+            raise UsageError(f"there is no table {name!r}: choose from {', '.join(SCHEMAS)}")
+    return names
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,56 @@
+"""WFDB's annotation file format.
+
+`wfdb.wrann` cannot write an empty file, cannot append, and spends tens of microseconds on each
+annotation. A file is 16-bit words: a code in the upper 6 bits, and in the lower 10 the samples
+since the annotation before, or a field's value.
+"""
+
+import struct
+
+import numpy as np
+from numpy.typing import NDArray
+
+CODES = {"N": 1, "p": 24, "t": 27, "(": 39, ")": 40}
+END = b"\0\0"
+
+_NOTE, _SKIP, _NUM, _CHAN, _AUX = (code << 10 for code in (22, 59, 60, 62, 63))
+_LONGEST_STEP = 1023
+_LONGEST_SKIP = 2**31 - 1
+_HIGHEST_CHAN = 255
+
+
+def preamble(fs: float) -> bytes:
+    """State the rate at which samples are counted, which may not be the header's frame rate."""
+    note = f"## time resolution: {np.format_float_positional(fs, trim='-')}".encode()
+    padding = b"\0" * (len(note) % 2)
+    # Readers pass over notes at sample 0. A null annotation there ends them.
+    return struct.pack("<HH", _NOTE, _AUX | len(note)) + note + padding + _skip(-1) + b"\1\0"
+
+
+def _skip(samples: int) -> bytes:
+    return struct.pack("<HhH", _SKIP, samples >> 16, samples & 0xFFFF)
+
+
+def encode(
+    steps: NDArray[np.int64], codes: NDArray[np.int64], nums: NDArray[np.int64], chan: int
+) -> bytes:
+    """Encode annotations, each `steps` samples after the one before."""
+    too_long = np.flatnonzero(steps > _LONGEST_SKIP)
+    if len(too_long):
+        at = too_long[0]
+        rest = steps[at:].copy()
+        rest[0] -= _LONGEST_SKIP
+        before = encode(steps[:at], codes[:at], nums[:at], chan)
+        return before + _skip(_LONGEST_SKIP) + encode(rest, codes[at:], nums[at:], chan)
+    skips = (steps < 0) | (steps > _LONGEST_STEP)
+    words = np.empty((len(steps), 6), np.int64)
+    needed = np.zeros(words.shape, bool)
+    words[:, 0], words[:, 1], words[:, 2] = _SKIP, steps >> 16, steps
+    needed[:, :3] = skips[:, None]
+    words[:, 3] = codes << 10 | np.where(skips, 0, steps)
+    needed[:, 3] = True
+    # `num` and `chan` hold until they are changed.
+    words[:, 4], words[:, 5] = _NUM | nums, _CHAN | chan
+    needed[:1, 4], needed[1:, 4] = True, nums[1:] != nums[:-1]
+    needed[:1, 5] = 0 < chan <= _HIGHEST_CHAN
+    return words[needed].astype("<u2").tobytes()
