@@ -3,17 +3,17 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from statistics import median
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from cpu_ref.marks import Timing
+from gpu_delin.engine import Engine
+from gpu_delin.engine.windows import windows_of
 from gpu_delin.errors import RecordError
 from gpu_delin.record import Record
 from gpu_delin.schema import INTERVALS
-
-if TYPE_CHECKING:
-    from gpu_delin.engine import Engine
 
 TABLES = ("waves", "beats", "leads", "records")
 POINTS = ("onset", "peak", "offset")
@@ -43,13 +43,13 @@ class Findings:
     problems: dict[int, str]  # by channel; known only for a whole record
 
 
-def delineate_span(record: Record, span: range, engine: "Engine", beyond: int = 0) -> Findings:
+def delineate_span(record: Record, span: range, engine: Engine, beyond: int = 0) -> Findings:
     """Give the rows that `run` gives in `span`, reading only the windows around it.
 
     The waves, but not the measurements, reach `beyond` samples further on either side.
     """
     wider = range(span.start - beyond, span.stop + beyond)
-    around = _windows_around(record, wider, engine)
+    around = _windows_around(record, wider, engine.method.timing)
     excerpt = replace(
         record,
         n_samples=len(around),
@@ -97,10 +97,12 @@ def _shifted(table: pa.Table, columns: Iterable[str], by: int) -> pa.Table:
     return table
 
 
-def _windows_around(record: Record, span: range, engine: "Engine") -> range:
-    window = round(engine.method.timing.window_s * record.fs)
-    first, last = span.start // window - 1, (span.stop - 1) // window + 1
-    return range(max(first, 0) * window, min((last + 1) * window, record.n_samples))
+def _windows_around(record: Record, span: range, timing: Timing) -> range:
+    """Return the cores of the windows that see `span`, and one more on each side for context."""
+    windows = list(windows_of(record, timing))
+    seeing = [i for i, w in enumerate(windows) if w.start < span.stop and span.start < w.stop]
+    kept = windows[max(seeing[0] - 1, 0) : seeing[-1] + 2]
+    return range(kept[0].core_start, kept[-1].core_stop)
 
 
 def _medians(beats: pa.Table) -> dict[str, Any]:

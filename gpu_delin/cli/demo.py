@@ -1,0 +1,71 @@
+"""Run the main job on a small generated archive and one real ECG, and draw the result."""
+
+import argparse
+import shlex
+import sys
+import textwrap
+from pathlib import Path
+
+from gpu_delin.cli import options, run
+from gpu_delin.methods import DEFAULT_METHOD
+
+SHOWN_COLUMNS = ["record", "n_leads", "n_beats", "heart_rate_bpm", "pr_ms", "qrs_ms", "qt_ms"]
+SHOWN_GENERATED = 3
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "-o",
+        "--out",
+        type=Path,
+        default=Path("gpu-delin-demo"),
+        metavar="FOLDER",
+        help="where the archive, the result and the pictures go (default: %(default)s)",
+    )
+    options.add_method_options(parser)
+
+
+def main(args: argparse.Namespace) -> int:
+    from gpu_delin import demo
+
+    archive, out = args.out / "archive", args.out / "result"
+    demo.claim(args.out)
+    demo.write_demo_archive(archive)
+    print(f"Wrote {archive}:\n{textwrap.indent(demo.CONTENTS, '  ')}")
+
+    method = ["--method", args.method] if args.method != DEFAULT_METHOD else []
+    method += ["--backend", args.backend] if args.backend != "auto" else []
+    method += ["--params", str(args.params)] if args.params else []
+    reading = [str(archive), "--fs", str(demo.REAL_FS), *method]
+    if status := _run([*reading, "-o", str(out), "--overwrite"]):
+        return status
+    print(f"\n{_some_records(out)}\n")
+
+    print("To look further:")
+    print(f"  {_command('view', *reading)}")
+    print(f"  {_command('report', str(out), '-o', str(args.out / 'report.html'))}\n")
+    for kind, name in (("real", demo.REAL), ("generated", demo.GENERATED)):
+        demo.draw(archive, out, name, picture := args.out / f"{kind}.png")
+        print(f"Picture of a {kind} ECG: {picture}")
+    return 0
+
+
+def _run(words: list[str]) -> int:
+    """Show a `run` command, and carry out those very words."""
+    print(f"$ {_command('run', *words)}")
+    sys.stdout.flush()
+    parser = argparse.ArgumentParser()
+    run.add_arguments(parser)
+    return run.main(parser.parse_args(words))
+
+
+def _command(*words: str) -> str:
+    return shlex.join(["gpu-delin", *words])
+
+
+def _some_records(out: Path) -> str:
+    import gpu_delin
+
+    records = gpu_delin.open(out).records.sort_values("record")
+    shown = records.iloc[[*range(SHOWN_GENERATED), -1]][SHOWN_COLUMNS]
+    return shown.to_string(index=False, na_rep="-", float_format="{:.0f}".format)
