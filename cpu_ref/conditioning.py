@@ -39,7 +39,7 @@ def condition(raw: NDArray[Any], fs: float, rate_hz: int) -> Prepared:
     if without_noise.any():
         usable = without_noise
     signal[~usable], live[~usable] = 0, False
-    gaps = shared_gaps([recordings[lead] for lead in np.flatnonzero(usable)], len(raw))
+    gaps = shared_gaps([recordings[lead] for lead in np.flatnonzero(usable)], len(raw), fs)
     return Prepared(Conditioned(signal, live, rate_hz), recordings, gaps, reports, to_rate, fs)
 
 

@@ -44,22 +44,21 @@ def unpack(raw: NDArray[Any], fs: float) -> Recording:
     holes = _runs(np.isnan(samples))
     for start, stop in holes:
         _bridge(samples, start, stop)
-    gaps = holes[holes[:, 1] - holes[:, 0] >= duration_in_samples(SHORTEST_GAP_MS, fs)]
     n_at_limits = int(((known == low) | (known == high)).sum())
-    return Recording(samples, gaps, high - low, n_invalid, n_at_limits)
+    return Recording(samples, _long_ones(holes, fs), high - low, n_invalid, n_at_limits)
 
 
-def in_gap(gaps: Ints, sample: int) -> bool:
-    return bool(((gaps[:, 0] <= sample) & (sample < gaps[:, 1])).any())
+def gap_within(gaps: Ints, first: int, last: int) -> bool:
+    return bool(((gaps[:, 0] <= last) & (first < gaps[:, 1])).any())
 
 
-def shared_gaps(leads: list[Recording], n_samples: int) -> Ints:
+def shared_gaps(leads: list[Recording], n_samples: int, fs: float) -> Ints:
     """Return the stretches that are a gap in every one of `leads`."""
     missing = np.zeros(n_samples, int)
     for lead in leads:
         for start, stop in lead.gaps:
             missing[start:stop] += 1
-    return _runs(missing == len(leads))
+    return _long_ones(_runs(missing == len(leads)), fs)
 
 
 def _as_floats(raw: NDArray[Any]) -> Floats:
@@ -82,6 +81,10 @@ def _in_constant_stretch(raw: NDArray[Any], fs: float) -> Mask:
 
 def _runs(mask: Mask) -> Ints:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def _long_ones(holes: Ints, fs: float) -> Ints:
+    return holes[holes[:, 1] - holes[:, 0] >= duration_in_samples(SHORTEST_GAP_MS, fs)]
 
 
 def _bridge(samples: Floats, start: int, stop: int) -> None:

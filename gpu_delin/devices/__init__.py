@@ -5,6 +5,7 @@ from functools import cache
 
 from gpu_delin.devices.base import Device
 from gpu_delin.devices.cpu import CpuDevice
+from gpu_delin.devices.cuda import CudaDevice, usable_gpu
 from gpu_delin.errors import BackendError, UsageError
 
 BACKENDS = ("auto", "cuda", "cpu", "reference")
@@ -13,10 +14,14 @@ log = logging.getLogger(__name__)
 
 
 def resolve_backend(name: str) -> str:
-    """Turn "auto" into "cuda" or "cpu"."""
+    """Turn "auto" into "cuda" or "cpu". Raise BackendError if "cuda" cannot run."""
     if name not in BACKENDS:
         raise UsageError(f"unknown backend {name!r}: choose from {', '.join(BACKENDS)}")
-    return _best_backend() if name == "auto" else name
+    if name == "auto":
+        return _best_backend()
+    if name == "cuda":
+        usable_gpu()
+    return name
 
 
 def open_device(backend: str) -> Device:
@@ -26,16 +31,18 @@ def open_device(backend: str) -> Device:
 
 @cache
 def _cuda_device() -> Device:
-    from gpu_delin.devices.cuda import CudaDevice
-
     return CudaDevice()
 
 
-@cache
 def _best_backend() -> str:
     try:
-        _cuda_device()
+        usable_gpu()
     except BackendError as error:
-        log.info("using the CPU: %s", error)
+        _say_once(f"using the CPU: {error}")
         return "cpu"
     return "cuda"
+
+
+@cache
+def _say_once(message: str) -> None:
+    log.info(message)

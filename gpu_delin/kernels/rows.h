@@ -1,19 +1,29 @@
-// Vecs at the ends of a row that has no spare room behind it.
+// The rows that finishing gives. See cpu_ref/finishing/rows.py.
 #pragma once
 
-#include "vec.h"
+#include "batch.h"
 
-// Stores the lanes that fall inside [0, n).
-DEVICE void store_within(float* row, int n, int i, Vec value) {
-    if (i + LANES <= n) return store(row + i, value);
-    for (int k = 0; i + k < n; ++k) row[i + k] = lane(value, k);
+constexpr int FUSED = -1;
+constexpr int GAP = 3, POINT = 4;
+
+struct Row {
+    int channel, lead, kind, beat;
+    int onset, peak, offset, q, r, s;
+    int shape;
+    float confidence, baseline;
+    float onset_level, level, offset_level, q_level, r_level, s_level, st_60_level, area;
+};
+
+struct Spans {
+    int peak_reach, same_beat, longest_pr, longest_rt, half_wave;
+    int baseline_lead, baseline_length, st_60, slow_step;
+};
+
+DEVICE Row blank_row(int channel, int kind) {
+    const float nan = not_a_number();
+    return {channel, NONE, kind, NONE, NONE, NONE, NONE, NONE, NONE, NONE, NONE,
+            nan,     nan,  nan,  nan,  nan,  nan,  nan,  nan,  nan,  nan};
 }
 
-// Loads from any i. Lanes outside [0, n) get `before` or `after`.
-DEVICE Vec load_padded(const float* row, int n, i64 i, float before, float after) {
-    if (i >= 0 && i + LANES <= n) return load(row + i);
-    if (i + LANES <= 0 || i >= n) return broadcast(i < 0 ? before : after);
-    float values[LANES];
-    for (int k = 0; k < LANES; ++k) values[k] = i + k < 0 ? before : i + k < n ? row[i + k] : after;
-    return load(values);
-}
+DEVICE int first_sample(const Mark& wave) { return wave.onset == NONE ? wave.peak : wave.onset; }
+DEVICE int last_sample(const Mark& wave) { return wave.offset == NONE ? wave.peak : wave.offset; }

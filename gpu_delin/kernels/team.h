@@ -27,6 +27,13 @@ DEVICE float magnitude(float x) { return fabsf(x); }
 DEVICE bool is_nan(float x) { return x != x; }
 DEVICE constexpr int ceil_div(int a, int b) { return (a + b - 1) / b; }
 
+DEVICE float not_a_number() {
+    const u32 bits = 0x7fc00000;
+    float value;
+    memcpy(&value, &bits, sizeof value);
+    return value;
+}
+
 // The first index in [0, n) at which `reached` holds, given that it holds from there on; else n.
 template <class Reached> DEVICE int bisect(int n, Reached reached) {
     int low = 0;

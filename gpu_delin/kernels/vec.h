@@ -20,7 +20,9 @@ DEVICE Vec broadcast(float value) { return value; }
 DEVICE Vec root(Vec value) { return sqrtf(value); }
 DEVICE IntVec truncated(Vec value) { return int(value); }
 DEVICE u32 lane_bits(bool comparison) { return comparison; }
+DEVICE IntVec lane_numbers() { return 0; }
 template <class T> DEVICE T lane(T value, int) { return value; }
+template <class T, class Combine> DEVICE T fold_lanes(T value, Combine) { return value; }
 
 #else
 
@@ -48,6 +50,7 @@ DEVICE Vec load(const float* from) {
 DEVICE void store(float* to, Vec value) { memcpy(to, &value, sizeof value); }
 DEVICE Vec broadcast(float value) { return value - Vec{}; }
 DEVICE Vec magnitude(Vec value) { return Vec(IntVec(value) & 0x7fffffff); }
+DEVICE IntVec magnitude(IntVec value) { return value < 0 ? -value : value; }
 DEVICE IntVec truncated(Vec value) { return __builtin_convertvector(value, IntVec); }
 DEVICE float lane(Vec value, int index) { return value[index]; }
 DEVICE int lane(IntVec value, int index) { return value[index]; }
@@ -55,6 +58,22 @@ DEVICE int lane(IntVec value, int index) { return value[index]; }
 DEVICE Vec root(Vec value) {
     for (int i = 0; i < LANES; ++i) value[i] = sqrtf(value[i]);
     return value;
+}
+
+DEVICE IntVec lane_numbers() {
+    IntVec numbers;
+    UNROLL for (int i = 0; i < LANES; ++i) numbers[i] = i;
+    return numbers;
+}
+
+// Combines the lanes into one value. The order depends on LANES, so no float may be added.
+template <class V, class Combine> DEVICE auto fold_lanes(V value, Combine combine) {
+    UNROLL for (int apart = LANES / 2; apart; apart /= 2) {
+        V swapped;
+        UNROLL for (int i = 0; i < LANES; ++i) swapped[i] = value[i ^ apart];
+        value = combine(value, swapped);
+    }
+    return value[0];
 }
 
 // Bit i tells whether a comparison of Vecs holds in lane i.
@@ -72,3 +91,7 @@ DEVICE u32 lane_bits(IntVec comparison) {
 }
 
 #endif
+
+template <class V> DEVICE auto lane_max(V v) { return fold_lanes(v, [](V a, V b) { return greater(a, b); }); }
+template <class V> DEVICE auto lane_min(V v) { return fold_lanes(v, [](V a, V b) { return lesser(a, b); }); }
+DEVICE int lane_sum(IntVec v) { return fold_lanes(v, [](IntVec a, IntVec b) { return a + b; }); }

@@ -1,0 +1,94 @@
+"""Delineating an array in memory, and opening a stored result."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+from numpy.typing import ArrayLike
+
+from gpu_delin.engine import Engine
+from gpu_delin.errors import RecordError, UsageError
+from gpu_delin.formats.arrays import array_record
+from gpu_delin.methods import DEFAULT_METHOD
+from gpu_delin.record import Record
+from gpu_delin.result import Result
+from gpu_delin.schema import Chunk
+
+MV_PER_UNIT = {"mV": 1.0, "uV": 1e-3, "µV": 1e-3, "V": 1e3, None: float("nan")}
+
+
+def delineate(
+    signal: ArrayLike,
+    fs: float,
+    method: str = DEFAULT_METHOD,
+    backend: str = "auto",
+    *,
+    params: Mapping[str, Any] | None = None,
+    leads: Sequence[str] | None = None,
+    units: str | None = "mV",
+    points: bool = False,
+) -> Result:
+    """Find the P waves, QRS complexes and T waves of one ECG.
+
+    Args:
+        signal: Samples of shape (samples,) or (samples, leads). NaN marks an invalid one.
+        fs: The sampling rate in hertz.
+        method: "atrousnet", "kalyakulina", "vitek", "yochum", "zhao" or "costa".
+        backend: "auto", "cuda", "cpu" or "reference". All give the same rows.
+        params: Values for some of the method's parameters.
+        leads: The leads' names, by default a DataFrame's columns. Limb leads give the axes.
+        units: "mV", "uV", "V", or None if unknown. Only the amplitudes depend on it.
+        points: Whether to list the points of each wave's shape.
+    """
+    if units not in MV_PER_UNIT:
+        raise UsageError(f"unknown units {units!r}: choose from 'mV', 'uV', 'V' and None")
+    if not isinstance(fs, Real):
+        raise UsageError(f"fs must be the sampling rate in hertz, not {fs!r}")
+    if leads is None:
+        leads = getattr(signal, "columns", None)
+    names = [leads] if isinstance(leads, str) else leads
+    record = array_record(signal, fs, leads=names, mv_per_unit=MV_PER_UNIT[units])
+    return delineate_record(record, Engine(method, params, backend, points))
+
+
+def delineate_record(record: Record, engine: Engine) -> Result:
+    chunks = list(engine.run([record]))
+    (verdict,) = chunks[-1].tables["records"].select(["status", "message"]).to_pylist()
+    if verdict["status"] != "ok":
+        raise RecordError(f"{record.name}: {verdict['message']}")
+    return result_of(chunks)
+
+
+def result_of(chunks: Iterable[Chunk]) -> Result:
+    kept = list(chunks)
+
+    def load(name: str, record: str | None) -> pa.Table:
+        if name not in kept[0].tables:
+            raise UsageError("this result has no points: delineate with points=True")
+        table = pa.concat_tables(chunk.plain(name) for chunk in kept)
+        return table if record is None else table.filter(_is_record(record))
+
+    return Result(load)
+
+
+def open(out: str | PathLike[str]) -> Result:
+    """Open the folder that `gpu-delin run` wrote, or is still writing."""
+    from gpu_delin.archive import store
+
+    folder = Path(out)
+    store.read_manifest(folder)
+
+    def load(name: str, record: str | None) -> pa.Table:
+        chosen = None if record is None else _is_record(record)
+        return store.dataset(folder, name).to_table(filter=chosen)
+
+    return Result(load)
+
+
+def _is_record(name: str) -> Any:
+    import pyarrow.compute as pc
+
+    return pc.field("record") == name

@@ -1,0 +1,67 @@
+"""The command `gpu-delin`. Each subcommand is a module with `add_arguments` and `main`."""
+
+import argparse
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from gpu_delin import __version__
+from gpu_delin.errors import DelinError, UsageError
+
+COMMANDS = {
+    "run": "delineate records and store the result as Parquet",
+    "demo": "try it on a small generated archive and one real ECG",
+    "export": "write a result as WFDB annotations or CSV",
+    "plot": "draw a record and its waves on ECG paper",
+    "view": "browse records and adjust parameters in a local page",
+    "report": "sum up a result in one HTML page",
+    "evaluate": "score a result against a database's annotations",
+    "verify": "show that two backends give the same answer",
+    "info": "list backends, devices and versions",
+}
+COULD_NOT_RUN, WRONG_USAGE, INTERRUPTED = 1, 2, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # Nothing here multiplies matrices, and idle BLAS threads count against a job's share of CPUs.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    words = list(sys.argv[1:] if argv is None else argv)
+    args = _parser(words[0] if words else None).parse_args(words)
+    log = logging.getLogger("gpu_delin")
+    handler, level = logging.StreamHandler(sys.stderr), log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        return int(args.main(args))
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or exit would complain
+        return COULD_NOT_RUN
+    except (DelinError, OSError) as error:
+        print(f"gpu-delin: error: {error}", file=sys.stderr)
+        return WRONG_USAGE if isinstance(error, UsageError) else COULD_NOT_RUN
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    """Only the chosen command's module is imported."""
+    parser = argparse.ArgumentParser(
+        prog="gpu-delin",
+        description="Find every P wave, QRS complex and T wave in ECG archives.",
+        epilog="Exit status: 0 done, 1 could not run, 2 wrong usage, 3 some records failed.",
+    )
+    parser.add_argument("--version", action="version", version=f"gpu-delin {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, summary in COMMANDS.items():
+        # An abbreviated flag would stop working when a later release adds one like it.
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == chosen:
+            module = import_module(f"{__name__}.{name}")
+            module.add_arguments(command)
+            command.set_defaults(main=module.main)
+    return parser

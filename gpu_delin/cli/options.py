@@ -1,0 +1,69 @@
+"""Options that several commands share."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from gpu_delin.devices import BACKENDS
+from gpu_delin.engine import Engine
+from gpu_delin.formats import ReadOptions
+from gpu_delin.formats.params import read_params
+from gpu_delin.methods import DEFAULT_METHOD, METHOD_NAMES
+from gpu_delin.record import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
+
+
+def add_method_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--method", choices=METHOD_NAMES, default=DEFAULT_METHOD, help="default: %(default)s"
+    )
+    parser.add_argument(
+        "--backend",
+        choices=BACKENDS,
+        default="auto",
+        help="all give the same rows; default: a GPU if there is one, else the CPU",
+    )
+    parser.add_argument(
+        "--params", type=Path, metavar="FILE.toml", help="values for the method's parameters"
+    )
+
+
+def add_read_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--leads",
+        type=_names,
+        metavar="NAMES",
+        help="the signals to use, separated by commas; default: all that are ECG",
+    )
+    parser.add_argument(
+        "--fs", type=_rate, metavar="HZ", help="the sampling rate of files that do not give one"
+    )
+
+
+def parameters_from(args: argparse.Namespace) -> dict[str, Any]:
+    return read_params(args.params) if args.params else {}
+
+
+def engine_from(args: argparse.Namespace) -> Engine:
+    return Engine(args.method, parameters_from(args), args.backend)
+
+
+def read_options_from(args: argparse.Namespace) -> ReadOptions:
+    return ReadOptions(leads=args.leads, fs=args.fs)
+
+
+def _names(text: str) -> tuple[str, ...]:
+    names = tuple(name.strip() for name in text.split(",") if name.strip())
+    if not names:
+        raise argparse.ArgumentTypeError("name at least one lead, as in II,V1")
+    return names
+
+
+def _rate(text: str) -> float:
+    try:
+        if LOWEST_RATE_HZ <= float(text) <= HIGHEST_RATE_HZ:
+            return float(text)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(
+        f"{text!r} is not a rate from {LOWEST_RATE_HZ} to {HIGHEST_RATE_HZ} Hz"
+    )

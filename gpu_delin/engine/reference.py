@@ -1,0 +1,31 @@
+"""Delineates windows with the NumPy reference."""
+
+from collections.abc import Iterable, Iterator
+
+from cpu_ref.conditioning import condition
+from cpu_ref.finishing import finish
+from cpu_ref.parameters import MethodParameters
+from gpu_delin.engine.windows import Delineated, Outcome, Task, Unread, Window
+from gpu_delin.methods import Method
+
+
+class ReferenceRunner:
+    def __init__(self, method: Method, parameters: MethodParameters, points: bool) -> None:
+        self._method = method
+        self._parameters = parameters
+        self._find_points = getattr(method.reference, "find_points", None) if points else None
+
+    def run(self, tasks: Iterable[Task]) -> Iterator[Outcome]:
+        for task in tasks:
+            yield self._delineate(task) if isinstance(task, Window) else task
+
+    def _delineate(self, window: Window) -> Outcome:
+        try:
+            raw = window.record.raw(window.start, window.stop)
+        except Exception as error:
+            return Unread(window, error)
+        timing = self._method.timing
+        prepared = condition(raw, window.record.fs, timing.rate_hz)
+        marks = self._method.reference.delineate(prepared.window, self._parameters)
+        points = self._find_points and self._find_points(prepared.window, marks, self._parameters)
+        return Delineated(window, finish(marks, prepared, timing, points), prepared.reports)

@@ -1,0 +1,84 @@
+"""Cuts records into the method's windows, and gathers windows into batches."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from cpu_ref.marks import Rows, Timing
+from gpu_delin.record import Record, Rejected
+
+MOST_IN_BATCH = 4096
+
+
+@dataclass(frozen=True, slots=True)
+class Window:
+    """Samples `start` to `stop`. The cores tile the record; the margins around them are context."""
+
+    record: Record
+    start: int
+    stop: int
+    core_start: int
+    core_stop: int
+
+    @property
+    def length(self) -> int:
+        return self.stop - self.start
+
+    @property
+    def is_first(self) -> bool:
+        return self.core_start == 0
+
+    @property
+    def is_last(self) -> bool:
+        return self.core_stop == self.record.n_samples
+
+
+@dataclass(frozen=True, slots=True)
+class Delineated:
+    window: Window
+    rows: Rows  # ROW, with positions and beats counted within the window
+    reports: Rows  # LEAD_REPORT
+
+
+@dataclass(frozen=True, slots=True)
+class Unread:
+    window: Window
+    error: Exception
+
+
+Task = Window | Rejected
+Outcome = Delineated | Unread | Rejected
+
+
+def windows_of(record: Record, timing: Timing) -> Iterator[Window]:
+    """The last core takes in a remainder too short to learn thresholds from."""
+    n = record.n_samples
+    core, margin = round(timing.window_s * record.fs), round(timing.margin_s * record.fs)
+    start = 0
+    while start < n:
+        stop = n if n - start <= core + core // 4 else start + core
+        yield Window(record, max(start - margin, 0), min(stop + margin, n), start, stop)
+        start = stop
+
+
+def batches(
+    tasks: Iterable[Task], rate_hz: int, most_samples: Callable[[], int]
+) -> Iterator[list[Task]]:
+    """Group neighbours that one launch can take. Their order is kept."""
+    batch: list[Task] = []
+    form: tuple[Any, ...] = ()
+    longest = 0
+    for task in tasks:
+        fits = len(batch) < MOST_IN_BATCH
+        if isinstance(task, Window):
+            record = task.record
+            own_form = (record.fs, len(record.leads), record.dtype)
+            size = len(record.leads) * round(task.length * max(rate_hz / record.fs, 1))
+            fits &= own_form == form and (len(batch) + 1) * max(longest, size) <= most_samples()
+            form, longest = own_form, max(longest, size) if fits else size
+        if batch and not fits:
+            yield batch
+            batch = []
+        batch.append(task)
+    if batch:
+        yield batch

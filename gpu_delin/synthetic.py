@@ -1,0 +1,119 @@
+"""Generated 12-lead ECGs with known boundaries, for the demo, `verify`, tests and benchmarks.
+
+A dipole moves through a few smooth bumps a beat, and each lead sees it from its own direction.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+# Each lead's view of the dipole: to the patient's left, to the feet, to the back.
+LEAD_VECTORS = {
+    "I": (1.0, 0.0, 0.0),
+    "II": (0.5, 0.866, 0.0),
+    "III": (-0.5, 0.866, 0.0),
+    "aVR": (-0.75, -0.433, 0.0),
+    "aVL": (0.75, -0.433, 0.0),
+    "aVF": (0.0, 0.866, 0.0),
+    "V1": (-0.55, 0.1, -0.9),
+    "V2": (0.05, 0.15, -1.5),
+    "V3": (0.75, 0.2, -1.2),
+    "V4": (1.25, 0.25, -0.6),
+    "V5": (1.3, 0.2, -0.1),
+    "V6": (1.05, 0.15, 0.25),
+}
+# Start, top and end as shares of the wave, and the dipole at the top in mV.
+BUMPS = {
+    "P": [((0.0, 0.4, 0.8), (0.04, 0.1, -0.04)), ((0.25, 0.65, 1.0), (0.06, 0.04, 0.03))],
+    "QRS": [
+        ((0.0, 0.18, 0.4), (-0.12, -0.08, -0.22)),
+        ((0.18, 0.45, 0.72), (0.95, 0.85, 0.2)),
+        ((0.42, 0.68, 1.0), (-0.14, -0.18, 0.72)),
+    ],
+    "T": [((0.0, 0.6, 1.0), (0.22, 0.18, -0.17))],
+}
+NOISE_MV = 0.006
+WANDER_MV = 0.04
+STEPS_PER_MV = 1000
+
+
+@dataclass(frozen=True)
+class SyntheticEcg:
+    mv: Array  # (samples, leads)
+    fs: float
+    leads: tuple[str, ...]
+    truth: dict[str, NDArray[np.int64]]  # onset, peak and offset of each wave that is whole
+
+
+def generate_ecg(
+    duration_s: float = 10, fs: float = 500, heart_rate_bpm: float = 70, seed: int = 0
+) -> SyntheticEcg:
+    """Generate a sinus rhythm. The seed varies the heart's position, its timing and the noise."""
+    rng = np.random.default_rng(seed)
+    n = round(duration_s * fs)
+    posture = np.eye(3) + rng.normal(0, 0.1, (3, 3))
+    dipole = np.zeros((n, 3))
+    truth = {}
+    for wave, spans_s in _wave_spans_s(duration_s, 60 / heart_rate_bpm, rng).items():
+        spans = spans_s * fs
+        for onset, offset in spans:
+            _add_wave(dipole, wave, onset, offset)
+        top = max(BUMPS[wave], key=lambda bump: np.linalg.norm(bump[1]))[0][1]
+        marks = np.rint(spans @ [[1, 1 - top, 0], [0, top, 1]]).astype(np.int64)
+        truth[wave] = marks[(marks[:, 0] >= 0) & (marks[:, 2] < n)]
+
+    breathing = 2 * np.pi * rng.uniform(0.15, 0.3) * np.arange(n) / fs
+    dipole += WANDER_MV * np.sin(breathing[:, None] + rng.uniform(0, 2 * np.pi, 3))
+    mv = dipole @ (posture @ np.array(list(LEAD_VECTORS.values())).T)
+    return SyntheticEcg(mv + rng.normal(0, NOISE_MV, mv.shape), fs, tuple(LEAD_VECTORS), truth)
+
+
+def write_record(path: Path, mv: Array, fs: float, leads: tuple[str, ...]) -> None:
+    """Write a WFDB record in format 16. `path` has no extension."""
+    steps = np.rint(mv * STEPS_PER_MV).astype("<i2")
+    sums = steps.sum(axis=0, dtype=np.int16)
+    lines = [f"{path.name} {len(leads)} {fs:g} {len(steps)}"] + [
+        f"{path.name}.dat 16 {STEPS_PER_MV}(0)/mV 16 0 {first} {checksum} 0 {lead}"
+        for lead, first, checksum in zip(leads, steps[0], sums, strict=True)
+    ]
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.with_name(f"{path.name}.dat").write_bytes(steps.tobytes())
+    path.with_name(f"{path.name}.hea").write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def write_archive(
+    folder: Path, n_records: int, duration_s: float = 10, fs: float = 500, seed: int = 0
+) -> list[Path]:
+    """Write records with heart rates from 50 to 110, and return their paths."""
+    paths = [folder / f"ecg{index:04d}" for index in range(n_records)]
+    rates_bpm = np.random.default_rng(seed).uniform(50, 110, n_records)
+    for index, (path, rate_bpm) in enumerate(zip(paths, rates_bpm, strict=True)):
+        ecg = generate_ecg(duration_s, fs, rate_bpm, seed + index)
+        write_record(path, ecg.mv, fs, ecg.leads)
+    return paths
+
+
+def _wave_spans_s(duration_s: float, rr_s: float, rng: np.random.Generator) -> dict[str, Array]:
+    """Return onsets and offsets. Waves shrink with the cycle, so they fit at any rate."""
+    squeeze = min(rr_s / 0.6, 1) ** 0.75
+    p_s, pr_s, qrs_s = np.array([0.1, 0.16, 0.092]) * rng.uniform(0.92, 1.08, 3) * squeeze
+    qt_s = min(0.4 * rr_s**0.5 * rng.uniform(0.95, 1.05), 0.93 * rr_s - pr_s)
+    cycles_s = rr_s * rng.normal(1, 0.015, int(duration_s / rr_s * 1.1) + 2)
+    onsets_s = cycles_s.cumsum() - rr_s + 0.4
+    spans_s = {
+        "P": (-pr_s, p_s - pr_s),
+        "QRS": (0, qrs_s),
+        "T": (qrs_s + 0.33 * (qt_s - qrs_s), qt_s),
+    }
+    return {wave: onsets_s[:, None] + span_s for wave, span_s in spans_s.items()}
+
+
+def _add_wave(dipole: Array, wave: str, onset: float, offset: float) -> None:
+    samples = np.arange(max(int(onset), 0), min(int(offset) + 1, len(dipole)))
+    for shares, vector in BUMPS[wave]:
+        phase = np.interp((samples - onset) / (offset - onset), shares, (0, np.pi / 2, np.pi))
+        dipole[samples] += np.outer(np.sin(phase) ** 1.6, vector)

@@ -1,0 +1,97 @@
+"""From the rows that a backend gives to measurements and Arrow tables. All backends share this."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from cpu_ref.finishing.rows import GAP, POINT
+from gpu_delin.record import Rejected
+from gpu_delin.schema import Chunk
+from gpu_delin.tables.arrow import table, text
+from gpu_delin.tables.found import Columns, Found, Leads
+from gpu_delin.tables.intervals import Beats, measure_beats
+from gpu_delin.tables.medians import Keys, Tally, medians
+from gpu_delin.tables.summaries import (
+    BEAT_MEASURES,
+    LEAD_MEASURES,
+    beat_keys,
+    lead_keys,
+    summary_tables,
+)
+from gpu_delin.tables.waves import points_table, waves_table
+
+
+@dataclass(frozen=True)
+class _Details:
+    """The tables with a row for each wave, beat or point, and what their summaries are made of."""
+
+    tables: dict[str, pa.Table]
+    leads: Leads
+    beats: Beats
+    lead_keys: Keys
+    beat_keys: Keys
+
+
+def whole_records(entries: Sequence[Found | Rejected], points: bool) -> Chunk:
+    found = [entry for entry in entries if isinstance(entry, Found)]
+    details = _details(found, points)
+    summaries = summary_tables(
+        entries,
+        details.leads,
+        medians(len(LEAD_MEASURES) * len(details.leads.names), np.sort(details.lead_keys)),
+        medians(len(BEAT_MEASURES) * len(found), np.sort(details.beat_keys)),
+        np.bincount(details.beats.owner, minlength=len(found)),
+    )
+    return Chunk(details.tables | summaries)
+
+
+class LongRecord:
+    """Tabulates a record part by part, and remembers only what its summaries need."""
+
+    def __init__(self, points: bool) -> None:
+        self._points = points
+        self._lead_tally, self._beat_tally = Tally(coarse=True), Tally()
+        self._n_beats = 0
+        self._last_beat = np.nan
+        self._no_summaries = whole_records([], points).tables
+
+    def part(self, found: Found) -> Chunk:
+        details = _details([found], self._points, self._last_beat)
+        self._lead_tally.add(details.lead_keys)
+        self._beat_tally.add(details.beat_keys)
+        self._n_beats += len(details.beats.sample)
+        self._last_beat = details.beats.last_sample
+        return Chunk(self._no_summaries | details.tables)
+
+    def last_part(self, found: Found) -> Chunk:
+        tables = self.part(found).tables
+        summaries = summary_tables(
+            [found],
+            Leads([found.record]),
+            medians(len(LEAD_MEASURES) * len(found.reports), *self._lead_tally.sorted_keys()),
+            medians(len(BEAT_MEASURES), *self._beat_tally.sorted_keys()),
+            np.array([self._n_beats]),
+        )
+        return Chunk(tables | summaries)
+
+
+def _details(found: Sequence[Found], points: bool, previous_beat: float = np.nan) -> _Details:
+    names = [one.record.name for one in found]
+    rows = Columns.of(found)
+    waves = rows.where(rows["kind"] < GAP)
+    fs = np.array([one.record.fs for one in found], np.float64)
+    beats = measure_beats(rows.where(rows.is_fused), fs, previous_beat)
+    beat_columns = {
+        "record": text(beats.owner, names),
+        "beat": beats.number,
+        "sample": beats.sample,
+    }
+    tables = {
+        "waves": waves_table(waves, names),
+        "beats": table("beats", beat_columns | beats.intervals),
+    }
+    if points:
+        tables["points"] = points_table(waves, rows.where(rows["kind"] == POINT), names)
+    return _Details(tables, rows.leads, beats, lead_keys(waves), beat_keys(beats, len(found)))
