@@ -1,0 +1,49 @@
+# The host builds of the kernels: one library for each kernel file and instruction set.
+# The cuda backend needs none of this: NVRTC compiles the same files on first use.
+cmake_minimum_required(VERSION 3.20)
+project(gpu_delin LANGUAGES NONE)
+
+include(CheckLanguage)
+check_language(CXX)
+set(REMEDY "Install g++ or clang++ (Debian, Ubuntu: apt install g++; Fedora: dnf install gcc-c++; \
+macOS: xcode-select --install; Windows: LLVM, with CXX=clang++), then install again.")
+if(NOT CMAKE_CXX_COMPILER)
+  unset(CMAKE_CXX_COMPILER CACHE)  # so that the next try looks again
+  message(FATAL_ERROR "gpu-delin needs a C++17 compiler and found none. ${REMEDY}")
+endif()
+enable_language(CXX)
+if(MSVC)
+  message(FATAL_ERROR "gpu-delin needs the vector types of GCC or Clang. ${REMEDY}")
+endif()
+
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+# A fused multiply-add rounds once where NumPy rounds twice, and would break bit equality.
+add_compile_options(-O3 -ffp-contract=off -fno-math-errno -fno-trapping-math -Wno-unknown-pragmas)
+
+set(FLAGS_baseline "")
+set(FLAGS_avx2 -mavx2 -mbmi -mbmi2 -mpopcnt)
+set(FLAGS_avx512 ${FLAGS_avx2} -mavx512f -mavx512bw -mavx512dq -mavx512vl -mprefer-vector-width=512)
+set(INSTRUCTION_SETS baseline)
+include(CheckCXXSymbolExists)
+check_cxx_symbol_exists(__x86_64__ "" TARGET_IS_X86_64)
+if(TARGET_IS_X86_64)
+  list(APPEND INSTRUCTION_SETS avx2 avx512)
+endif()
+
+function(add_native name source)
+  add_library(${name} MODULE ${source})
+  set_source_files_properties(${source} PROPERTIES LANGUAGE CXX)
+  set_target_properties(${name} PROPERTIES PREFIX "" SUFFIX ".so")
+  target_compile_options(${name} PRIVATE ${ARGN})
+  install(TARGETS ${name} LIBRARY DESTINATION gpu_delin/_native)
+endfunction()
+
+add_native(cpu_level gpu_delin/devices/cpu_level.cpp)
+file(GLOB KERNELS CONFIGURE_DEPENDS gpu_delin/kernels/*.cu)
+foreach(kernel IN LISTS KERNELS)
+  cmake_path(GET kernel STEM name)
+  foreach(instruction_set IN LISTS INSTRUCTION_SETS)
+    add_native(${name}_${instruction_set} ${kernel} ${FLAGS_${instruction_set}})
+  endforeach()
+endforeach()

@@ -1,0 +1,30 @@
+# From a clone: conda env create -f environment.yml
+# conda-forge has no CuPy for macOS: leave out cupy and cuda-nvrtc there.
+name: gpu-delin
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - cxx-compiler
+  - cupy>=14
+  - cuda-nvrtc
+  - dask>=2024.12
+  - distributed>=2024.12
+  - flask>=3.1
+  - h5py>=3.11
+  - jinja2>=3.1
+  - matplotlib>=3.9
+  - numpy>=2.0
+  - pandas>=2.2.3
+  - plotly>=6.0
+  - pyarrow>=17
+  - pywavelets>=1.6
+  - scipy>=1.13
+  - tqdm>=4.66
+  - pytest>=8
+  - pip
+  - pip:
+      - edfio>=0.4.10
+      - soundfile>=0.12
+      - wfdb>=4.3.1
+      - .
