@@ -1,6 +1,5 @@
 """Wavelet transforms of whole batches: `cwt` and `atrous`."""
 
-import math
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -92,30 +91,29 @@ class _Job:
             return self._on_cupy_array(cupy, batch, backend)
         backend = resolve_backend(backend)
         signals = _as_array(batch)
-        rows = np.require(signals, np.float32, "CA").reshape(-1, signals.shape[-1])
+        rows = np.require(signals, np.float32, ["C", "A"]).reshape(-1, signals.shape[-1])
         out = np.empty((len(rows), self.n_bands, rows.shape[1]), np.float32)
-        self._on_host_arrays(rows, out, backend)
+        step = max(1, CHUNK_VALUES // (self.n_bands * rows.shape[1]))
+        for start in range(0, len(rows), step):
+            self._fill(out[start : start + step], rows[start : start + step], backend)
         return out.reshape(*signals.shape[:-1], *out.shape[1:])
 
-    def _on_host_arrays(self, rows: Floats, out: Floats, backend: str) -> None:
-        queue = None if backend == "reference" else open_device(backend).queue()
-        step = max(1, CHUNK_VALUES // math.prod(out.shape[1:]))
-        for start in range(0, len(rows), step):
-            chunk, result = rows[start : start + step], out[start : start + step]
-            if queue is None:
-                with np.errstate(invalid="ignore", over="ignore"):
-                    result[:] = self.reference(chunk)
-                continue
-            if backend == "cpu":
-                in_place = Buffer(result.ctypes.data, result.shape, result.dtype, result)
-                self.launch(queue, queue.upload(chunk), in_place)
-            else:
-                on_device = queue.empty(result.shape, np.float32)
-                self.launch(queue, queue.upload(chunk), on_device)
-                fetched = queue.download(on_device)
-                queue.wait()
-                result[:] = fetched
-            queue.reset()
+    def _fill(self, out: Floats, rows: Floats, backend: str) -> None:
+        if backend == "reference":
+            with np.errstate(invalid="ignore", over="ignore"):
+                out[:] = self.reference(rows)
+            return
+        queue = open_device(backend).queue()
+        if backend == "cpu":
+            self.launch(
+                queue, queue.upload(rows), Buffer(out.ctypes.data, out.shape, out.dtype, out)
+            )
+            return
+        on_device = queue.empty(out.shape, out.dtype)
+        self.launch(queue, queue.upload(rows), on_device)
+        fetched = queue.download(on_device)
+        queue.wait()
+        out[:] = fetched
 
     def _on_cupy_array(self, cupy: Any, signals: Any, backend: str) -> Any:
         from gpu_delin.devices.cuda import CudaDevice

@@ -7,6 +7,7 @@ constexpr int RATE_HZ = 500;
 constexpr int BLOCK = RATE_HZ / BLOCKS_PER_SECOND;
 constexpr int SAMPLE_MS = 1000 / RATE_HZ;
 
+constexpr float BINS_PER_UNIT = 16384.0f;
 constexpr u8 TAKEN = 0, FREE = 1, ZONE = 2;
 
 struct Rule {
@@ -16,7 +17,7 @@ struct Rule {
     int closing, erosion;
     float least_agreement;
     bool zoned, steady_pr, trim;
-    float onset_slope, offset_slope, first_flank, last_flank;
+    float onset_slope, offset_slope, first_flank, last_flank, times_background;
     int quiet, reach;
 };
 

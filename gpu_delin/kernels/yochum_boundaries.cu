@@ -13,15 +13,31 @@ DEVICE Interval limits_of(const Span* spans, int k, int count, int n, const Rule
     return {greater(low, spans[k].first - rule.reach), lesser(high, spans[k].last + rule.reach)};
 }
 
-DEVICE Interval trimmed(const Span& span, Interval limits, const float* slope, const u8* region,
-                        const Rule& rule) {
+// The mean of the slopes that are no steeper than the mean of all. The whole team calls it.
+DEVICE float background(const float* slope, int n) {
+    const auto mean_up_to = [=](int highest) {
+        i64 sum = 0;
+        int count = 0;
+        for (int i : team::each(n)) {
+            const int bin = int(slope[i] * BINS_PER_UNIT);
+            sum += bin <= highest ? bin : 0;
+            count += bin <= highest;
+        }
+        sum = team::sum(sum);
+        return int(sum / team::sum(count));
+    };
+    return float(mean_up_to(mean_up_to(0x7fffffff))) / BINS_PER_UNIT;
+}
+
+DEVICE Interval trimmed(const Span& span, Interval limits, const float* slope, float noise,
+                        const u8* region, const Rule& rule) {
     float steepest = 0;
     for (int i = span.first; i <= span.last; ++i) steepest = greater(steepest, slope[i]);
     const auto level_off = [&](int edge, int step, int limit, float share) {
         for (int at = edge;
              at != limit && magnitude(at - edge) < rule.quiet && region[at + step] != TAKEN;) {
             at += step;
-            if (slope[at] > share * steepest) edge = at;
+            if (slope[at] > greater(share * steepest, noise)) edge = at;
         }
         return edge;
     };
@@ -60,7 +76,10 @@ DEVICE Mark* candidates_of(const Search& search, const MarkLists& lists, i64 win
 KERNEL(lead_marks, Batch batch, MarkLists lists, Search search, Rule rule) {
     const i64 row = team::block(), window = batch.window_of(row);
     const Span* const spans = search.spans + window * lists.capacity;
-    const int count = search.span_counts[window];
+    const int count = search.span_counts[window], n = batch.length(row);
+    const float* const slope = search.slopes + row * batch.stride;
+    const bool minds_noise = rule.trim && rule.times_background;
+    const float noise = minds_noise ? rule.times_background * background(slope, n) : 0.0f;
     Mark* const marks = candidates_of(search, lists, window, batch.lead_of(row));
     for (int k : team::each(count)) {
         const Span span = spans[k];
@@ -70,8 +89,7 @@ KERNEL(lead_marks, Batch batch, MarkLists lists, Search search, Rule rule) {
         if (!agrees && !batch.live_at(row, span.strongest)) continue;
         Interval wave = agrees ? masked : Interval{span.first, span.last};
         if (rule.trim)
-            wave = trimmed(span, limits_of(spans, k, count, batch.length(row), rule),
-                           search.slopes + row * batch.stride,
+            wave = trimmed(span, limits_of(spans, k, count, n, rule), slope, noise,
                            search.regions + window * batch.stride, rule);
         marks[k] = mark_at(wave.first, farthest_from_chord(batch.samples(row), wave, span), wave.last);
         marks[k].confidence = agrees;

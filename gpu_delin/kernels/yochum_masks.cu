@@ -4,7 +4,6 @@
 #include "masks.h"
 #include "yochum.h"
 
-constexpr float BINS_PER_UNIT = 16384.0f;
 constexpr int SIDE_BLOCKS = 25;
 
 // A block for each row: takes the fused waves of one kind out of it.

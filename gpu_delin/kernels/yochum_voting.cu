@@ -6,7 +6,8 @@
 constexpr int T_EARLIEST = 40 / SAMPLE_MS, T_LATEST = 560 / SAMPLE_MS;
 constexpr int T_LATEST_PERCENT_OF_RR = 65;
 constexpr int P_EARLIEST = 300 / SAMPLE_MS, P_LATEST = 10 / SAMPLE_MS;
-constexpr int REFRACTORY = 180 / SAMPLE_MS, SHADOW = 400 / SAMPLE_MS;
+constexpr int REFRACTORY = 180 / SAMPLE_MS;
+constexpr int SHADOW_BEFORE = 280 / SAMPLE_MS, SHADOW_AFTER = 400 / SAMPLE_MS;
 
 struct Waves {
     const Mark* marks;
@@ -91,8 +92,9 @@ DEVICE bool compete(const Span& earlier, const Span& later, const u8* region, co
         while (i < later.first && region[i] != TAKEN) ++i;
         return i == later.first;
     }
-    const float weaker = lesser(earlier.strength, later.strength);
-    return rule.adaptive && apart < SHADOW && 2 * weaker < greater(earlier.strength, later.strength);
+    const bool hides_earlier = apart < SHADOW_BEFORE && 2 * earlier.strength < later.strength;
+    const bool hides_later = apart < SHADOW_AFTER && 2 * later.strength < earlier.strength;
+    return rule.adaptive && (hides_earlier || hides_later);
 }
 
 // A block for each window. Scratch: `integers` is (2, stride + 1), `needed` (live_stride), and

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cpu_ref.marks import NONE, Floats, Mask, Rows, blank_marks
-from cpu_ref.methods.yochum.parameters import TIMING, Rule
+from cpu_ref.methods.yochum.parameters import BINS_PER_UNIT, TIMING, Rule
 from cpu_ref.methods.yochum.voting import Span
 
 PR_NEIGHBOURS = 3  # on each side
@@ -22,17 +22,26 @@ def lead_marks(
 ) -> Rows:
     """Return a mark for each span. Its confidence is 1 if the lead's own mask has the wave."""
     marks = blank_marks(len(spans))
+    noise = np.float32(rule.times_background) * _background(slope)
     for k, (span, mark) in enumerate(zip(spans, marks, strict=True)):
         masked = span.first + np.flatnonzero(mask[span.first : span.last + 1])
         if not len(masked) and not live[span.strongest]:
             continue
         if rule.trim:
-            onset, offset = _trimmed(span, _limits(spans, k, len(signal), rule), slope, taken, rule)
+            limits = _limits(spans, k, len(signal), rule)
+            onset, offset = _trimmed(span, limits, slope, noise, taken, rule)
         else:
             onset, offset = masked[[0, -1]].tolist() if len(masked) else (span.first, span.last)
         mark["onset"], mark["offset"], mark["confidence"] = onset, offset, len(masked) > 0
         mark["peak"] = _farthest_from_chord(signal, onset, offset, span)
     return marks
+
+
+def _background(slope: Floats) -> np.float32:
+    """Return the mean of the slopes that are no steeper than the mean of all."""
+    bins = (slope * BINS_PER_UNIT).astype(np.int64)
+    gentle = bins[bins <= bins.sum() // len(bins)]
+    return np.float32(gentle.sum() // len(gentle)) / BINS_PER_UNIT
 
 
 def _limits(spans: list[Span], k: int, n: int, rule: Rule) -> tuple[int, int]:
@@ -44,14 +53,14 @@ def _limits(spans: list[Span], k: int, n: int, rule: Rule) -> tuple[int, int]:
 
 
 def _trimmed(
-    span: Span, limits: tuple[int, int], slope: Floats, taken: Mask, rule: Rule
+    span: Span, limits: tuple[int, int], slope: Floats, noise: np.float32, taken: Mask, rule: Rule
 ) -> tuple[int, int]:
     """A wide wavelet smears a wave, so follow its outer flanks to where they level off."""
     inside = slope[span.first : span.last + 1]
     steepest = inside.max()
 
     def level_off(edge: int, step: int, limit: int, share: float) -> int:
-        level, at = np.float32(share) * steepest, edge
+        level, at = max(np.float32(share) * steepest, noise), edge
         while at != limit and abs(at - edge) < rule.quiet and not taken[at + step]:
             at += step
             if slope[at] > level:

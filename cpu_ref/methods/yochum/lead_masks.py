@@ -6,9 +6,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from cpu_ref.cwt import FilterBank, Transform
 from cpu_ref.marks import Floats, Mask
 from cpu_ref.masks import dilate, erode
-from cpu_ref.methods.yochum.parameters import BLOCK, Rule
+from cpu_ref.methods.yochum.parameters import BINS_PER_UNIT, BLOCK, Rule
 
-BINS_PER_UNIT = np.float32(16384)  # of the maxima's histogram
 SIDE_BLOCKS = 25  # 2.5 s hold a beat at any heart rate above 24 bpm
 
 

@@ -3,12 +3,15 @@
 from dataclasses import dataclass
 from functools import lru_cache
 
+import numpy as np
+
 from cpu_ref.cwt import FilterBank, filter_bank
 from cpu_ref.marks import BLOCKS_PER_SECOND, KIND_NAMES, QRS, P, T, Timing
 from cpu_ref.parameters import MethodParameters, parameter
 
 TIMING = Timing(rate_hz=500, peak_reach_ms=8)
 BLOCK = TIMING.rate_hz // BLOCKS_PER_SECOND
+BINS_PER_UNIT = np.float32(16384)  # coefficients are summed as integers, in any order
 
 SLOPE_WAVELET = "gaus1"
 SLOPE_SCALES = (6, 4, 12)  # P, QRS, T
@@ -31,11 +34,11 @@ class Parameters(MethodParameters):
     p_erosion_ms: float = parameter(6.0, "the same for P", between=(0, 100))
 
     scale_damping: float = parameter(
-        0.7, "coefficients are divided by this power of their scale", between=SHARE
+        1.0, "power of the scale by which QRS coefficients are divided", between=SHARE
     )
 
     adaptive_threshold: bool = parameter(True, "weigh maxima by height, and take nearby ones only")
-    qrs_threshold: float = parameter(0.6, "share of the adaptive centroid", between=(0.05, 2))
+    qrs_threshold: float = parameter(0.7, "share of the adaptive centroid", between=(0.05, 2))
     t_threshold: float = parameter(0.55, "the same for T", between=(0.05, 2))
     p_threshold: float = parameter(0.45, "the same for P", between=(0.05, 2))
 
@@ -44,8 +47,8 @@ class Parameters(MethodParameters):
     steady_pr: bool = parameter(True, "drop a P whose PR is unlike that of nearby beats")
 
     trim_boundaries: bool = parameter(True, "move boundaries to where the slope dies away")
-    qrs_onset_slope: float = parameter(0.03, "share of the wave's steepest slope", between=SHARE)
-    qrs_offset_slope: float = parameter(0.05, "the same for the QRS offset", between=SHARE)
+    qrs_onset_slope: float = parameter(0.02, "share of the wave's steepest slope", between=SHARE)
+    qrs_offset_slope: float = parameter(0.045, "the same for the QRS offset", between=SHARE)
     t_onset_slope: float = parameter(0.28, "the same for the T onset", between=SHARE)
     t_offset_slope: float = parameter(0.37, "the same for the T offset", between=SHARE)
     p_onset_slope: float = parameter(0.4, "the same for the P onset", between=SHARE)
@@ -81,15 +84,16 @@ class Rule:
     offset_slope: float
     first_flank: float  # the first slope of this share of the steepest is part of the wave
     last_flank: float
+    times_background: float  # a slope below this multiple of the lead's background is noise
     quiet: int  # a boundary is followed by this many samples of little slope
     reach: int  # how far a boundary may lie outside the mask
 
 
-# kind: lowest threshold, first flank, last flank, quiet in ms, reach in ms
+# kind: lowest threshold, first flank, last flank, times background, quiet in ms, reach in ms
 _FIXED = {
-    QRS: (0.09, 0.3, 0.3, 6, 80),
-    T: (0.012, 0.25, 0.4, 2, 120),
-    P: (0.012, 0.25, 0.6, 2, 60),
+    QRS: (0.12, 0.3, 0.3, 1.6, 6, 60),
+    T: (0.03, 0.25, 0.4, 0, 2, 120),
+    P: (0.018, 0.25, 0.6, 0, 2, 60),
 }
 
 
@@ -97,7 +101,7 @@ def rule_for(kind: int, parameters: Parameters) -> Rule:
     def own(name: str) -> float:
         return getattr(parameters, f"{KIND_NAMES[kind].lower()}_{name}")
 
-    lowest_threshold, first_flank, last_flank, quiet_ms, reach_ms = _FIXED[kind]
+    lowest_threshold, first_flank, last_flank, times_background, quiet_ms, reach_ms = _FIXED[kind]
     return Rule(
         kind=kind,
         adaptive=parameters.adaptive_threshold,
@@ -113,6 +117,7 @@ def rule_for(kind: int, parameters: Parameters) -> Rule:
         offset_slope=own("offset_slope"),
         first_flank=first_flank,
         last_flank=last_flank,
+        times_background=times_background,
         quiet=TIMING.samples(quiet_ms),
         reach=TIMING.samples(reach_ms),
     )
@@ -123,9 +128,8 @@ def mask_bank(kind: int, parameters: Parameters) -> FilterBank:
     """Return the filters among which each lead picks the one that makes its mask."""
     searched = range(parameters.largest_scale, 0, -parameters.scale_step)[::-1]
     scales = (parameters.p_scale,) if kind == P else tuple(searched)
-    gains = (
-        1 / max(scale / NARROWEST_QRS_SCALE, 1) ** parameters.scale_damping for scale in scales
-    )
+    damping = parameters.scale_damping if kind == QRS else 0
+    gains = (1 / max(scale / NARROWEST_QRS_SCALE, 1) ** damping for scale in scales)
     return filter_bank(f"db{parameters.order}", scales, tuple(gains))
 
 

@@ -17,7 +17,8 @@ T_LATEST_PERCENT_OF_RR = 65
 P_EARLIEST = TIMING.samples(300)  # before the QRS onset
 P_LATEST = TIMING.samples(10)
 REFRACTORY = TIMING.samples(180)
-SHADOW = TIMING.samples(400)  # this near a wave twice as strong, a run is not of the same kind
+# This near a wave twice as strong, a run is not of the same kind.
+SHADOW_BEFORE, SHADOW_AFTER = TIMING.samples(280), TIMING.samples(400)
 
 
 class Span(NamedTuple):
@@ -80,5 +81,6 @@ def _compete(earlier: Span, later: Span, taken: Mask, rule: Rule) -> bool:
         return True
     if rule.zoned:
         return not taken[earlier.last : later.first].any()
-    weaker, stronger = sorted((earlier.strength, later.strength))
-    return rule.adaptive and apart < SHADOW and bool(2 * weaker < stronger)
+    hides_earlier = apart < SHADOW_BEFORE and 2 * earlier.strength < later.strength
+    hides_later = apart < SHADOW_AFTER and 2 * later.strength < earlier.strength
+    return rule.adaptive and bool(hides_earlier or hides_later)

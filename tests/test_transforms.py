@@ -1,0 +1,165 @@
+"""The public transforms, against PyWavelets and against each other on every backend."""
+
+import numpy as np
+import pytest
+import pywt
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from cpu_ref.cwt import TILE
+from cpu_ref.filters import fir
+from cpu_ref.fourier import POINTS, fft
+from cpu_ref.wavelets import cwt_filter
+from gpu_delin import transforms
+from gpu_delin.errors import UsageError
+from gpu_delin.transforms import atrous, cwt
+
+REAL_CONTINUOUS = [*pywt.wavelist("gaus"), "mexh", "morl"]
+DISCRETE = pywt.wavelist(kind="discrete")
+QUICK = settings(max_examples=25, deadline=None, derandomize=True, database=None)
+
+
+def noise(*shape):
+    return np.random.default_rng(0).normal(size=shape).astype(np.float32)
+
+
+def assert_same_bits(found, expected):
+    assert found.dtype == expected.dtype == np.float32
+    assert np.isfinite(expected).all()
+    np.testing.assert_array_equal(found, expected, strict=True)
+
+
+def test_the_fft_is_numpys():
+    real, imaginary = noise(2, POINTS)
+    found = fft((real, imaginary))
+    expected = np.fft.fft(real.astype(float) + 1j * imaginary)
+    np.testing.assert_allclose(found[0] + 1j * found[1], expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("wavelet", REAL_CONTINUOUS)
+def test_cwt_is_pywts(wavelet):
+    x, scales = noise(2, TILE + 700), [100, 1, 2.5, 38, 64, 400]
+    expected, _ = pywt.cwt(x.astype(float), scales, wavelet, method="fft")
+    np.testing.assert_allclose(cwt(x, scales, wavelet, "cpu"), expected.swapaxes(0, 1), atol=1e-5)
+
+
+@pytest.mark.parametrize(("scale", "n_taps", "norm"), [(15, 76, 1.08340), (41, 206, 1.08778)])
+def test_a_discrete_wavelet_gives_the_filter_of_matlabs_older_cwt(scale, n_taps, norm):
+    assert np.count_nonzero(cwt_filter("bior1.5", scale)[0]) == n_taps
+    response = cwt(np.arange(1001) == 500, [scale], "bior1.5", "cpu")
+    assert np.linalg.norm(response) == pytest.approx(norm, abs=1e-5)
+
+
+@pytest.mark.parametrize("wavelet", ["haar", "db2", "db10", "sym5", "coif2", "bior1.5", "rbio3.1"])
+def test_cwt_is_the_direct_sum_over_the_taps(wavelet):
+    x = np.pad(noise(900), 1)  # `fir` repeats the ends, which are zero now
+    expected = [fir(x, *cwt_filter(wavelet, scale)) for scale in (3, 38, 100)]
+    np.testing.assert_allclose(cwt(x, (3, 38, 100), wavelet, "cpu"), expected, atol=2e-5)
+
+
+def test_atrous_is_pywts_for_every_discrete_wavelet():
+    x = noise(2, 3072)
+    for wavelet in DISCRETE:
+        details = [detail for _, detail in pywt.swt(x.astype(float), wavelet, 4)]
+        expected = np.stack(details[::-1], axis=1)
+        np.testing.assert_allclose(
+            atrous(x, 4, wavelet, "cpu"), expected, atol=5e-5, err_msg=wavelet
+        )
+
+
+def test_atrous_takes_any_length_as_periodic():
+    x = noise(37)
+    [(_, expected), *_] = pywt.swt(np.tile(x, 128).astype(float), "db3", 7)
+    np.testing.assert_allclose(atrous(x, 7, "db3", "cpu")[-1], expected[:37], atol=1e-5)
+
+
+def test_backends_give_the_references_bits(backend):
+    x = noise(2, TILE + 33)
+    for transform, size, wavelet in [
+        (cwt, [1, 38.5, 130], "gaus1"),
+        (atrous, 4, "bior1.5"),
+        (atrous, 2, "db3"),
+    ]:
+        assert_same_bits(
+            transform(x, size, wavelet, backend), transform(x, size, wavelet, "reference")
+        )
+
+
+@QUICK
+@given(
+    st.integers(1, 14),
+    st.sampled_from([1, 2, 15, 17, 3071, 3073, TILE, TILE + 1]),
+    st.lists(st.floats(2, 300), min_size=1, max_size=3),
+    st.sampled_from(["mexh", "db1", "db4", "bior2.2"]),
+)
+def test_cwt_kernels_equal_the_reference_at_any_size(n_rows, n, scales, wavelet):
+    x = noise(n_rows, n)
+    assert_same_bits(cwt(x, scales, wavelet, "cpu"), cwt(x, scales, wavelet, "reference"))
+
+
+@QUICK
+@given(st.integers(1, 6000), st.integers(1, 12), st.sampled_from(DISCRETE))
+def test_atrous_kernels_equal_the_reference_at_any_size(n, levels, wavelet):
+    x = noise(2, n)
+    assert_same_bits(atrous(x, levels, wavelet, "cpu"), atrous(x, levels, wavelet, "reference"))
+
+
+def test_a_row_and_a_scale_do_not_depend_on_their_neighbours(monkeypatch):
+    x = noise(5, 800)
+    alone = cwt(x[3], [15], "db4", "cpu")[0]
+    x[2, 100] = np.nan
+    monkeypatch.setattr(transforms, "CHUNK_VALUES", 2 * 3 * 800)
+    assert_same_bits(cwt(x, [400, 15, 1], "db4", "cpu")[3, 1], alone)
+
+
+@pytest.mark.parametrize("leading", [(), (3,), (2, 1, 3), (0,), (2, 0)])
+def test_any_leading_shape_is_kept(leading):
+    x = noise(*leading, 50)
+    assert cwt(x, range(1, 5), "mexh", "cpu").shape == (*leading, 4, 50)
+    assert atrous(x, 3, "haar", "cpu").shape == (*leading, 3, 50)
+
+
+def test_lists_integers_and_strided_views_are_read():
+    x = (noise(200, 3) * 1000).astype(">i2").T
+    expected = atrous(np.ascontiguousarray(x, np.float32), 2, "haar", "cpu")
+    assert_same_bits(atrous(x, 2, "HAAR", "cpu"), expected)
+    assert_same_bits(atrous(x.tolist(), 2, "haar", "cpu"), expected)
+
+
+@pytest.mark.parametrize("backend", ["cuda"], indirect=True)
+def test_a_cupy_array_gives_a_cupy_array(backend):
+    import cupy
+
+    x = noise(2, 1, 300)
+    for transform, size in [(cwt, [2, 30]), (atrous, 2)]:
+        found = transform(cupy.asarray(x), size, "db2")
+        assert isinstance(found, cupy.ndarray)
+        assert_same_bits(found.get(), transform(x, size, "db2", "reference"))
+    with pytest.raises(UsageError, match=r"batch\.get"):
+        cwt(cupy.asarray(x), [2], "db2", "cpu")
+
+
+@pytest.mark.parametrize(
+    ("transform", "arguments", "message"),
+    [
+        (cwt, ([1.0], [1], "db99"), "'db99' is not a real wavelet"),
+        (cwt, ([1.0], [1], "cmor1.5-1.0"), "not a real wavelet"),
+        (cwt, ([1.0], [1], None), "by its name"),
+        (cwt, ([1.0], [], "db2"), "list of numbers"),
+        (cwt, ([1.0], "12", "db2"), "list of numbers"),
+        (cwt, ([1.0], [3, 0], "db2"), "above 0 .* not 0"),
+        (cwt, ([1.0], [np.nan], "db2"), "not nan"),
+        (cwt, ([1.0], [0.01], "db2"), "0.01 is too small"),
+        (cwt, ([1j], [1], "db2"), "real numbers"),
+        (cwt, (1.0, [1], "db2"), "last axis"),
+        (cwt, ([], [1], "db2"), "last axis"),
+        (cwt, ([[1.0], [1.0, 2.0]], [1], "db2"), "differ in length"),
+        (cwt, ([1.0], [1], "db2", "gpu"), "unknown backend 'gpu'"),
+        (atrous, ([1.0], 0, "db2"), "from 1 to 20, not 0"),
+        (atrous, ([1.0], 2.5, "db2"), "whole number"),
+        (atrous, ([1.0], 2, "mexh"), "no filter bank"),
+    ],
+)
+def test_wrong_arguments_are_refused_with_the_cause(transform, arguments, message):
+    with pytest.raises(UsageError, match=message):
+        transform(*arguments)
