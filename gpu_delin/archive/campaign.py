@@ -83,6 +83,6 @@ class Campaign:
             **self.statuses,
             "versions": versions(),
         }
-        write_json(session.folder / "draft", entry)
+        write_json(session.draft, entry)
         (session.out / store.HISTORY).mkdir(exist_ok=True)
-        (session.folder / "draft").replace(session.out / store.HISTORY / f"{session.id}.json")
+        session.draft.replace(session.out / store.HISTORY / f"{session.id}.json")

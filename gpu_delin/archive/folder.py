@@ -3,7 +3,6 @@
 import dataclasses
 import logging
 import platform
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
@@ -24,10 +23,7 @@ from gpu_delin.schema import FORMAT_VERSION, SCHEMAS
 
 log = logging.getLogger(__name__)
 
-_CLEARING = "clearing"  # this file in .pending says that an --overwrite was cut short
-_OUR_FILES = re.compile(
-    r"part-[0-9a-f]{12}-\d+(-failed)?\.parquet|empty\.parquet|[0-9a-f]{12}\.json"
-)
+_CLEARING = "clearing"  # this file in _pending says that an --overwrite was cut short
 
 
 def versions() -> dict[str, str]:
@@ -49,15 +45,22 @@ def working_in(
 ) -> Iterator[Session]:
     """Open a session that has the shard's records to itself, in a folder fit for its rows."""
     clearing = out / store.PENDING / _CLEARING
-    if not clearing.exists() and _holds_result(out) and not overwrite:
+    if clearing.exists():
+        if shard.total > 1:
+            raise DelinError(f"an --overwrite of {out} was cut short: run once without --shard")
+        overwrite = True
+    elif _holds_result(out) and not overwrite:
         _check_same_settings(out, settings)  # before a wrong command can stop a right one
+        _check_no_table_is_gone(out, settings)
     session = Session.open(out, shard)
     try:
         session.take_over(shard)
-        if overwrite or clearing.exists():
+        if overwrite:
             clearing.touch()
             _clear(out)
             clearing.unlink(missing_ok=True)
+        elif shard.total == 1:
+            _drop_orphans(out)
         _create(session, settings, inputs)
         yield session
     finally:
@@ -96,10 +99,25 @@ def _check_same_settings(out: Path, settings: Settings) -> None:
         )
 
 
+def _check_no_table_is_gone(out: Path, settings: Settings) -> None:
+    for table in settings.tables if store.parts(out, "records") else ():
+        if not (out / table).is_dir():
+            raise DelinError(f"{out / table} is gone: bring it back, or use --overwrite")
+
+
+def _drop_orphans(out: Path) -> None:
+    """Finish deleting the parts that the user deleted from `records`: they will be done again."""
+    listed = {path.name for path in store.parts(out, "records")}
+    for table in SCHEMAS:
+        for path in store.parts(out, table):
+            if path.name not in listed and store.is_ours(path):
+                path.unlink()
+
+
 def _clear(out: Path) -> None:
     for name in (*SCHEMAS, store.HISTORY):
         for path in listing(out / name):
-            if _OUR_FILES.fullmatch(path.name):
+            if store.is_ours(path):
                 path.unlink(missing_ok=True)
         with suppress(OSError):  # it stays if the user keeps something in it
             (out / name).rmdir()
@@ -108,7 +126,7 @@ def _clear(out: Path) -> None:
 
 def _create(session: Session, settings: Settings, inputs: Sequence[Path]) -> None:
     """Add whatever is missing of an empty result. Other shards may be doing the same."""
-    out, draft = session.out, session.folder / "draft"
+    out, draft = session.out, session.draft
     if not (out / store.MANIFEST).exists():
         made = {"created": timestamp(), "inputs": list(map(str, inputs)), "versions": versions()}
         write_json(draft, {"format_version": FORMAT_VERSION} | dataclasses.asdict(settings) | made)

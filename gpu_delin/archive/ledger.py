@@ -77,6 +77,4 @@ def _read(path: Path, columns: list[str] | None = None) -> pa.Table:
         with pa.OSFile(str(path)) as file:
             return pq.ParquetFile(file, pre_buffer=False).read(columns, use_threads=False)
     except pa.ArrowInvalid as error:
-        raise DelinError(
-            f"{path} is damaged: delete the file of that name from every table, and run again"
-        ) from error
+        raise DelinError(f"{path} is damaged: delete it, and run again without --shard") from error

@@ -35,9 +35,10 @@ def _parquet_writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
         schema,
         store_schema=False,  # so that dictionary-encoded text is read back as plain strings
         use_dictionary=text,
-        column_encoding=dict.fromkeys(whole, "DELTA_BINARY_PACKED"),
-        compression="snappy",
-        write_statistics=["record"],
+        column_encoding=dict.fromkeys(whole, "DELTA_BINARY_PACKED"),  # no hashing, and small
+        compression="snappy",  # zstd takes half as long again, to save a tenth
+        write_statistics=["record"],  # lets readers skip to a record
+        write_batch_size=8192,
     )
 
 

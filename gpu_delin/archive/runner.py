@@ -173,7 +173,8 @@ def _restore_failures(campaign: Campaign, ledger: Ledger) -> None:
 
 def _warn_of_other_inputs(out: Path, inputs: Sequence[Path], n_already_done: int) -> None:
     first = store.read_manifest(out)["inputs"]
-    if not set(first) & set(map(str, inputs)):
+    pairs = zip(_name_roots(map(Path, first)), _name_roots(inputs), strict=False)
+    if any(then != now for then, now in pairs):
         log.warning(
             "%s was begun with %s, and already has %d records named like those given now. "
             "If these are other recordings, give them a folder of their own",
@@ -181,3 +182,9 @@ def _warn_of_other_inputs(out: Path, inputs: Sequence[Path], n_already_done: int
             ", ".join(first),
             n_already_done,
         )
+
+
+def _name_roots(inputs: Iterable[Path]) -> list[Path]:
+    """Return what record names are relative to. Of equal names, the first root's keeps it."""
+    roots = (path if path.is_dir() or path.suffix == ".zip" else path.parent for path in inputs)
+    return list(dict.fromkeys(roots))

@@ -1,6 +1,6 @@
 """The commit protocol: each record once in every table, with no lock but the atomic rename.
 
-A command works in a session, the folder OUT/.pending/<shard>-of-<shards>-<id>. In it:
+A command works in a session, the folder OUT/_pending/<shard>-of-<shards>-<id>. In it:
 
     <part>/attempt-<id>/    an execution of a task writes its files here;
     <part>/done/            renaming the attempt to this commits all of them at once. The name can
@@ -52,6 +52,11 @@ class Session:
     @property
     def id(self) -> str:
         return self.folder.name.rpartition("-")[2]
+
+    @property
+    def draft(self) -> Path:
+        """Where the command writes a file before giving it its place."""
+        return self.folder / "draft"
 
     def take_over(self, shard: Shard) -> None:
         """Close the other sessions that share records with this one, dead or alive."""
@@ -113,9 +118,11 @@ class Session:
 
 def _publish(part: Path, out: Path) -> None:
     name = store.PART_PREFIX + part.name
-    for staged in _PUBLISHING_ORDER:
+    waiting = {path.name for path in listing(part / _DONE)}
+    for staged in filter(waiting.__contains__, _PUBLISHING_ORDER):
         if staged == FAILED:
             target = out / "records" / (name + store.FAILED_SUFFIX)
         else:
             target = out / staged / f"{name}.parquet"
+        target.parent.mkdir(exist_ok=True)
         move(part / _DONE / staged, target)

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,12 +14,20 @@ if TYPE_CHECKING:
 
 MANIFEST = "run.json"
 HISTORY = "history"  # a JSON file for each command that saved rows
-PENDING = ".pending"  # work in progress: see session.py
+PENDING = "_pending"  # work in progress: see session.py
 EMPTY = "empty.parquet"  # no rows: it gives readers the schema before there is a part
 PART_PREFIX = "part-"
 FAILED_SUFFIX = "-failed.parquet"  # failures lie apart, to be withdrawn when they are tried again
+_OUR_FILES = re.compile(
+    r"part-[0-9a-f]{12}-\d+(-failed)?\.parquet|empty\.parquet|[0-9a-f]{12}\.json"
+)
 
 Folder = str | os.PathLike[str]
+
+
+def is_ours(path: Path) -> bool:
+    """Whether a file in a table or in the history has a name that we give."""
+    return bool(_OUR_FILES.fullmatch(path.name))
 
 
 def read_manifest(out: Folder) -> dict[str, Any]:
@@ -47,7 +56,8 @@ def read_manifest(out: Folder) -> dict[str, Any]:
 
 def read_history(out: Folder) -> list[dict[str, Any]]:
     """Return an entry for each command that saved rows, the oldest first."""
-    entries = [json.loads(path.read_bytes()) for path in Path(out, HISTORY).glob("*.json")]
+    paths = [path for path in Path(out, HISTORY).glob("*.json") if is_ours(path)]
+    entries = [json.loads(path.read_bytes()) for path in paths]
     return sorted(entries, key=lambda entry: entry["started"])
 
 
