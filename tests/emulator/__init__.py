@@ -5,6 +5,7 @@ then runs with the GPU's thread layout on fibers. New memory is poisoned, and st
 """
 
 import contextlib
+import ctypes
 import functools
 import importlib.util
 import platform
@@ -97,7 +98,7 @@ def _lend_to_backend(gpu):
 
 @functools.cache
 def _poison_new_memory():
-    """CuPy's pool hands out memory that may still hold the right answer from an earlier run."""
+    """CuPy's pools hand out memory that may still hold the right answer from an earlier run."""
     cupy, gpu = nvrtc.import_cupy(), prepare()
 
     def allocate(n_bytes):
@@ -106,4 +107,10 @@ def _poison_new_memory():
             gpu.memsetAsync(memory.ptr, gpu.poison, n_bytes, cupy.cuda.get_current_stream().ptr)
         return memory
 
+    def allocate_pinned(n_bytes):
+        memory = cupy.get_default_pinned_memory_pool().malloc(n_bytes)
+        ctypes.memset(memory.ptr, gpu.poison, n_bytes)
+        return memory
+
     cupy.cuda.set_allocator(allocate)
+    cupy.cuda.set_pinned_memory_allocator(allocate_pinned)

@@ -12,10 +12,12 @@ COMPILER = "g++"
 
 _COMMON = ("-std=c++17", "-ffp-contract=off", "-fno-math-errno", "-Wno-unknown-pragmas")
 _LIBRARY = ("-shared", "-fPIC", "-fno-gnu-unique", "-Wl,-Bsymbolic")
+# What is undefined may well come out differently on a GPU: there a float that is too large for an
+# integer saturates, and a shift by 32 gives 0.
+_UNDEFINED = "signed-integer-overflow,shift,integer-divide-by-zero,float-cast-overflow,bounds"
 SANITIZERS = {
     None: (),
-    # A float that does not fit an integer becomes one number on a GPU and another on the host.
-    "address": ("-g1", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover"),
+    "address": ("-g1", f"-fsanitize=address,{_UNDEFINED}", "-fno-sanitize-recover=all"),
     "thread": ("-g1", "-fsanitize=thread"),
 }
 
@@ -38,7 +40,7 @@ def gpu_kernels(source, sanitizer=None):
 
 def host_kernels(source, *instruction_set):
     """Build a joined .cu file as the cpu backend does, but under the address sanitizer."""
-    flags = ("-O1", *_LIBRARY, *SANITIZERS["address"], *instruction_set)
+    flags = ("-Og", *_LIBRARY, *SANITIZERS["address"], *instruction_set)
     return compile_cached("host", f'#line 1 "joined.cu"\n{source}', *flags)
 
 

@@ -64,6 +64,10 @@ class EmulatedGpu:
         """Either byte may pass unseen: 0xFF makes NaN and -1, 0x7F makes huge numbers."""
         return 0x7F if self.backwards else 0xFF
 
+    @property
+    def busy_streams(self):
+        return sum(map(bool, self._streams.values()))
+
     def getDeviceCount(self):
         if not self.plugged_in:
             raise runtime.CUDARuntimeError(NO_DRIVER)
@@ -96,9 +100,7 @@ class EmulatedGpu:
         self.memory.free(address)
 
     def hostAlloc(self, n_bytes, flags):
-        address = self.pinned.allocate(n_bytes)
-        ctypes.memset(address, self.poison, n_bytes)
-        return address
+        return self.pinned.allocate(n_bytes)
 
     def freeHost(self, address):
         self.deviceSynchronize()
