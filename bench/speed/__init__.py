@@ -1,0 +1,1 @@
+"""The speed benchmark. docs/speed.md says what it measures, and how."""

@@ -1,0 +1,82 @@
+"""What is compared with what."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+from bench.speed import peers, product, startup, transforms
+from bench.speed.workload import Workload
+from gpu_delin.methods import DEFAULT_METHOD, METHOD_NAMES
+
+
+@dataclass(frozen=True)
+class Contestant:
+    name: str
+    seconds: Callable[[Workload, str], float]  # on a backend
+    role: str  # "ours" runs on every target, a "share" of ours and a "peer" on the best CPU one
+
+
+@dataclass(frozen=True)
+class Part:
+    title: str
+    unit: str  # "ms" or "s"
+    baseline: str
+    contestants: list[Contestant]
+
+
+def _delineators(
+    ours: Callable[[str, str, Workload, str], float], theirs: Callable[[str, Workload, str], float]
+) -> list[Contestant]:
+    return [
+        *(Contestant(name, partial(ours, "run", name), "ours") for name in METHOD_NAMES),
+        *(Contestant(name, partial(theirs, name), "peer") for name in peers.PEERS),
+        Contestant("the host's share", partial(ours, "host", DEFAULT_METHOD), "share"),
+        Contestant("the floor", partial(ours, "floor", DEFAULT_METHOD), "share"),
+    ]
+
+
+def _transform(name: str, transform: transforms.Transform, role: str = "peer") -> Contestant:
+    return Contestant(name, partial(transforms.measure, transform), role)
+
+
+PARTS = {
+    "records": Part(
+        "A 12-lead record of 10 s",
+        "ms",
+        peers.BASELINE,
+        _delineators(product.resting, peers.resting),
+    ),
+    "holter": Part(
+        "A day of 2-lead Holter", "s", peers.BASELINE, _delineators(product.holter, peers.holter)
+    ),
+    "cwt": Part(
+        "CWT at scales 1-100",
+        "ms",
+        "pywt.cwt",
+        [
+            _transform("gpu_delin.cwt", transforms.our_cwt, "ours"),
+            _transform("pywt.cwt", transforms.pywt_cwt),
+            _transform("ssqueezepy.cwt", transforms.ssqueezepy_cwt),
+            _transform("ptwt.cwt", transforms.ptwt_cwt),
+        ],
+    ),
+    "atrous": Part(
+        "Five à-trous levels",
+        "ms",
+        "pywt.swt",
+        [
+            _transform("gpu_delin.atrous", transforms.our_atrous, "ours"),
+            _transform("pywt.swt", transforms.pywt_swt),
+            _transform("ptwt.swt", transforms.ptwt_swt),
+        ],
+    ),
+    "startup": Part(
+        "A process from start to exit",
+        "s",
+        "import neurokit2",
+        [
+            Contestant("gpu-delin run, one record", startup.one_record, "ours"),
+            Contestant("import neurokit2", partial(startup.importing, "neurokit2"), "peer"),
+        ],
+    ),
+}

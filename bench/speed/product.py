@@ -1,0 +1,78 @@
+"""gpu-delin from files to Parquet, and the parts of that which no kernel can make faster."""
+
+import tempfile
+import time
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+from bench.speed.timing import seconds_an_item, seconds_of
+from bench.speed.workload import RECORDS_A_FOLDER, Workload
+from gpu_delin import archive
+from gpu_delin.archive.parquet import PartWriter
+from gpu_delin.devices.cpu import CpuQueue
+from gpu_delin.engine import Engine
+from gpu_delin.formats import ReadOptions, find_sources, open_record
+
+READ_SAMPLES = 1 << 15
+
+
+def whole_run(inputs: Sequence[Path], method: str, backend: str) -> float:
+    def run() -> None:
+        summary = archive.run(inputs, out, method=method, backend=backend, workers=1)
+        if summary.failed or not summary.ok:
+            raise RuntimeError(f"{summary.failed} records failed, {summary.ok} did not")
+
+    with tempfile.TemporaryDirectory() as out:
+        return seconds_of(run, backend)
+
+
+def outside_kernels(inputs: Sequence[Path], method: str, backend: str) -> float:
+    """Return what the host would still have to do if the kernels took no time."""
+    launch, in_kernels = CpuQueue._launch, []
+
+    def timed_launch(*arguments: Any) -> None:
+        start = time.thread_time()
+        launch(*arguments)
+        in_kernels.append(time.thread_time() - start)
+
+    with patch.object(CpuQueue, "_launch", timed_launch):
+        return whole_run(inputs, method, backend) - sum(in_kernels)
+
+
+def floor(inputs: Sequence[Path], method: str, backend: str) -> float:
+    """Return the time to find and read the records, and to write rows that were made before."""
+    options = ReadOptions()
+    engine = Engine(method, backend=backend)
+    chunks = list(engine.run(open_record(source, options) for source in find_sources(inputs)))
+
+    def read_and_write() -> None:
+        for source in find_sources(inputs):
+            record = open_record(source, options)
+            for start in range(0, record.n_samples, READ_SAMPLES):
+                shape = (min(READ_SAMPLES, record.n_samples - start), len(record.leads))
+                record.read(start, np.empty(shape, record.dtype))
+        writer = PartWriter(Path(out))
+        for chunk in chunks:
+            writer.add(chunk)
+        writer.finish()
+
+    with tempfile.TemporaryDirectory() as out:
+        return seconds_of(read_and_write)
+
+
+COSTS = {"run": whole_run, "host": outside_kernels, "floor": floor}
+
+
+def resting(what: str, method: str, workload: Workload, backend: str) -> float:
+    cost = partial(COSTS[what], method=method, backend=backend)
+    return seconds_an_item(cost, workload.folders, workload.budget_s) / RECORDS_A_FOLDER
+
+
+def holter(what: str, method: str, workload: Workload, backend: str) -> float:
+    whole_run(workload.headers[:1], method, backend)  # warms up
+    return COSTS[what]([workload.holter], method, backend) * 24 / workload.holter_hours
