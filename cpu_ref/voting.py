@@ -61,7 +61,7 @@ def vote(leads: list[Rows], window: Conditioned, ballot: Ballot) -> Rows:
         ayes = np.flatnonzero(members != NONE)
         marks = np.array([leads[lead][members[lead]] for lead in ayes])
         if ballot.takes_median:
-            middle = np.argsort(marks["peak"], kind="stable")[len(ayes) // 2]
+            middle = np.argsort(marks["peak"], kind="stable")[(len(ayes) - 1) // 2]
             mark["peak"], mark["lead"] = marks["peak"][middle], ayes[middle]
         else:
             mark["peak"] = (marks["peak"].sum() + len(ayes) // 2) // len(ayes)

@@ -39,7 +39,7 @@ DEVICE void take_median(Mark& fused, const Groups& groups, int group, int ayes) 
         groups.each_aye(group, [&](int other_lead, const Mark& other) {
             earlier += other.peak < mark.peak + (other_lead < lead);
         });
-        if (earlier != ayes / 2) return;
+        if (earlier != (ayes - 1) / 2) return;
         fused.peak = mark.peak;
         fused.lead = lead;
     });
