@@ -19,6 +19,9 @@
 inline void __syncthreads() { block_barrier(); }
 inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
 inline int __ffs(int bits) { return __builtin_ffs(bits); }
+inline int __clz(int bits) { return bits ? __builtin_clz(bits) : 32; }
+inline float ceilf(float x) { return __builtin_ceilf(x); }
+inline float floorf(float x) { return __builtin_floorf(x); }
 inline float sqrtf(float x) { return __builtin_sqrtf(x); }
 inline float fabsf(float x) { return __builtin_fabsf(x); }
 

@@ -9,17 +9,13 @@ from tests import emulator
 
 
 @pytest.fixture
-def device():
-    """The cuda backend's device: a real GPU if there is one, else the emulated one."""
-    if reason := emulator.activate():
-        pytest.skip(reason)
-    yield CudaDevice()
-    emulator.deactivate()
+def device(gpu):
+    return CudaDevice()
 
 
 @pytest.fixture
-def emulated(device):
-    """The emulated GPU behind `device`, for what a real one does not show or do every time."""
+def emulated(gpu):
+    """The emulated GPU, for what a real one does not show or do every time."""
     if emulator.REAL_GPU:
         pytest.skip("this looks into the emulated GPU, and there is a real one")
     return emulator.prepare()
