@@ -1,0 +1,1 @@
+"""Makes the weights of `atrousnet`: `python -m training DATA`."""

@@ -1,0 +1,84 @@
+"""Train `atrousnet` on one core and write its weights."""
+
+import argparse
+import logging
+import time
+from pathlib import Path
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from cpu_ref.methods.atrousnet.features import FRAME, ONE
+from cpu_ref.methods.atrousnet.network import N_SCORES, WEIGHTS_FILE
+from training.examples import BATCH, Batch, Examples
+from training.labels import Labels
+from training.model import Model
+from training.optimiser import Muon
+
+STEPS = 26_000
+WARM_UP_STEPS = 100
+MATRIX_RATE, OTHER_RATE = 0.01, 0.004
+WEIGHT_DECAY = 0.04
+REPORT_STEPS = 500
+GROUPS = [(len(sources), n_leads) for n_leads, sources in BATCH.items()]
+
+log = logging.getLogger("training")
+
+
+def labelled_loss(log_odds: Tensor, labels: Labels) -> Tensor:
+    """Return the cross entropy of the known answers, for each sample."""
+    framed = labels.reshape(len(labels), -1, FRAME)
+    flags = np.concatenate([framed >> bit & 1 for bit in range(2 * N_SCORES)], axis=-1)
+    answers, known = (torch.from_numpy(half.astype(np.float32)) for half in np.split(flags, 2, -1))
+    total = functional.binary_cross_entropy_with_logits(log_odds, answers, known, reduction="sum")
+    return total / labels.size
+
+
+def batch_loss(model: Model, batch: Batch) -> Tensor:
+    wanted = np.flatnonzero(batch.leads.any(axis=1))
+    frames = torch.from_numpy(batch.frames).float() / ONE
+    leads, fused = model(frames, GROUPS, torch.from_numpy(wanted))
+    return labelled_loss(fused, batch.fused) + labelled_loss(leads, batch.leads[wanted])
+
+
+def train(examples: Examples, steps: int, output: Path) -> None:
+    model = Model()
+    matrices = [p for name, p in model.named_parameters() if p.ndim == 2 and "_out" not in name]
+    others = [p for p in model.parameters() if not any(p is matrix for matrix in matrices)]
+    muon = Muon(matrices, WEIGHT_DECAY)
+    adam = torch.optim.AdamW(others, betas=(0.9, 0.98), weight_decay=0.01, fused=True)
+    losses = []
+    for step, batch in zip(range(1, steps + 1), examples, strict=False):
+        loss = batch_loss(model, batch)
+        model.zero_grad()
+        loss.backward()
+        torch.nn.utils.clip_grad_norm_(model.parameters(), 1, foreach=True)
+        pace = min(step / WARM_UP_STEPS, 1, 1.25 * (1 - step / steps) + 0.005)
+        adam.param_groups[0]["lr"] = pace * OTHER_RATE
+        adam.step()
+        muon.step(pace * MATRIX_RATE)
+        losses.append(loss.item())
+        if step % REPORT_STEPS == 0 or step == steps:
+            recent = np.mean(losses[-REPORT_STEPS:])
+            log.info("step %d: loss %.4f, %.0f s of CPU", step, recent, time.process_time())
+            np.savez_compressed(output, allow_pickle=False, **model.integer_weights())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
+    parser.add_argument("data", type=Path, help="folder of ludb, rdb, qtdb, mitdb and nstdb")
+    parser.add_argument("-o", "--output", type=Path, default=WEIGHTS_FILE)
+    parser.add_argument("--steps", type=int, default=STEPS)
+    parser.add_argument("--seed", type=int, default=0)
+    args = parser.parse_args()
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    torch.manual_seed(args.seed)
+    train(Examples(args.data, np.random.default_rng(args.seed)), args.steps, args.output)
+
+
+if __name__ == "__main__":
+    main()
