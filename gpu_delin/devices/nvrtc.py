@@ -16,8 +16,17 @@ from types import ModuleType
 
 from gpu_delin.errors import BackendError
 
-# Every operation is rounded as IEEE 754 says and as the host does it.
-OPTIONS = ("--std=c++17", "--fmad=false", "--ftz=false", "--prec-div=true", "--prec-sqrt=true")
+OPTIONS = (
+    "--std=c++17",
+    # Every operation is rounded as the host does it.
+    "--fmad=false",
+    "--ftz=false",
+    "--prec-div=true",
+    "--prec-sqrt=true",
+    # The host needs `__restrict__` to vectorise. Here it would also promise that no other thread
+    # touches the memory, which lets the compiler move loads and stores across barriers.
+    "-D__restrict__=",
+)
 
 _DIGEST_BYTES = hashlib.sha256().digest_size
 
@@ -25,6 +34,7 @@ _DIGEST_BYTES = hashlib.sha256().digest_size
 @dataclass(frozen=True, slots=True)
 class Compiled:
     image: bytes  # a cubin, or PTX for a GPU that is newer than NVRTC
+    ptx: bytes
     log: str  # the assembler's account of each kernel's registers and memory
 
 
@@ -58,8 +68,9 @@ def compile_source(source: str, architecture: int) -> Compiled:
     program = nvrtc.createProgram(source, "kernels.cu", (), ())
     try:
         nvrtc.compileProgram(program, (*OPTIONS, f"-arch={target}", "--ptxas-options=-v"))
-        image = nvrtc.getCUBIN(program) if native else nvrtc.getPTX(program) + b"\0"
-        return Compiled(image, nvrtc.getProgramLog(program))
+        ptx = nvrtc.getPTX(program)
+        image = nvrtc.getCUBIN(program) if native else ptx + b"\0"
+        return Compiled(image, ptx, nvrtc.getProgramLog(program))
     except nvrtc.NVRTCError:
         log = nvrtc.getProgramLog(program)
         raise BackendError(f"NVRTC could not compile for {target}:\n{log}") from None

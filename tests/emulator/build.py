@@ -14,7 +14,9 @@ _COMMON = ("-std=c++17", "-ffp-contract=off", "-fno-math-errno", "-Wno-unknown-p
 _LIBRARY = ("-shared", "-fPIC", "-fno-gnu-unique", "-Wl,-Bsymbolic")
 # What is undefined may well come out differently on a GPU: there a float that is too large for an
 # integer saturates, and a shift by 32 gives 0.
-_UNDEFINED = "signed-integer-overflow,shift,integer-divide-by-zero,float-cast-overflow,bounds"
+_UNDEFINED = (
+    "signed-integer-overflow,shift,integer-divide-by-zero,float-cast-overflow,bounds,alignment"
+)
 SANITIZERS = {
     None: (),
     "address": ("-g1", f"-fsanitize=address,{_UNDEFINED}", "-fno-sanitize-recover=all"),
