@@ -56,7 +56,7 @@ def main(args: argparse.Namespace) -> int:
     file_format = format_of(args.out, PICTURE_FORMATS)
     source = find_one(args.input, args.record)
     record, span, findings = (_stored if args.result else _delineated)(source, args)
-    reference = reference_waves(source) if args.reference else None
+    reference = reference_waves(source) if args.reference else []
     scalogram = None
     if args.scalogram is not None:
         scalogram = compute_scalogram(record, span, _lead(record, args.scalogram), args.backend)

@@ -22,7 +22,8 @@ LONGEST_DURATION_S = 60
 
 STANDARD_ROWS = [STANDARD_LEADS[row::3] for row in range(3)]
 LEAST_ABOVE_MM, LEAST_BELOW_MM = 15, 10  # the room around a zero line
-MOST_ROOM_MM = 30
+MOST_ROOM_MM = 25  # a higher trace runs into the next row, as on a machine's print
+MOST_OUTER_ROOM_MM = 50  # at the paper's edge it would be cut
 
 
 @dataclass(frozen=True)
@@ -82,15 +83,16 @@ def lay_out(record: Record, span: range, layout: str = "auto") -> Layout:
     """Arrange the leads in rows, each as high as its traces need."""
     mv = read_mv(record, span)
     strips, bottom_mm = [], 0.0
-    for row in _rows(record, span, layout):
+    rows = _rows(record, span, layout)
+    for row in rows:
         edges = (len(span) * column // len(row) for column in range(len(row) + 1))
         columns = [slice(*ends) for ends in pairwise(edges)]
         pieces = [centred(mv[lead, column]) for lead, column in zip(row, columns, strict=True)]
         values = np.concatenate(pieces)
-        zero_mm = bottom_mm + _room_mm(values, LEAST_ABOVE_MM)
+        zero_mm = bottom_mm + _room_mm(values, LEAST_ABOVE_MM, is_outer=row is rows[0])
         for lead, column, piece in zip(row, columns, pieces, strict=True):
             strips.append(Strip(lead, span[column], piece, zero_mm))
-        bottom_mm = zero_mm + _room_mm(-values, LEAST_BELOW_MM)
+        bottom_mm = zero_mm + _room_mm(-values, LEAST_BELOW_MM, is_outer=row is rows[-1])
     return Layout(record.fs, span, strips, bottom_mm)
 
 
@@ -116,9 +118,10 @@ def _names(record: Record) -> list[str]:
     return [lead_label(name) for name in record.leads]
 
 
-def _room_mm(mv: Traces, least_mm: float) -> float:
+def _room_mm(mv: Traces, least_mm: float, *, is_outer: bool) -> float:
     highest_mm = float(np.fmax.reduce(mv, initial=0)) * MM_PER_MV
-    return _whole_squares(min(max(highest_mm + 1, least_mm), MOST_ROOM_MM))
+    most_mm = MOST_OUTER_ROOM_MM if is_outer else MOST_ROOM_MM
+    return _whole_squares(min(max(highest_mm + 1, least_mm), most_mm))
 
 
 def _whole_squares(length_mm: float) -> float:

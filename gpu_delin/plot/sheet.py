@@ -41,12 +41,12 @@ def draw_sheet(
     findings: Findings,
     *,
     layout: str = "auto",
-    reference: Sequence[Wave] | None = None,
+    reference: Sequence[Wave] = (),
     scalogram: Scalogram | None = None,
 ) -> Figure:
     paper = lay_out(record, span, layout)
     tracks = {"fused": _of(findings.waves, FUSED_CHANNEL)}
-    if fused_reference := _of(reference or (), FUSED_CHANNEL):
+    if fused_reference := _of(reference, FUSED_CHANNEL):
         tracks["ref."] = fused_reference
     tracks_end_mm = paper.height_mm + 1 + TRACK_MM * len(tracks)
     axis_mm = tracks_end_mm + (PANEL_MM if scalogram else 0)
@@ -63,7 +63,7 @@ def draw_sheet(
         channel = record.channels[strip.lead]
         _draw_strip(canvas, paper, strip, _of(findings.waves, channel))
         _draw_label(canvas, paper, strip, record.leads[strip.lead], findings.problems.get(channel))
-        _draw_reference(canvas, paper, strip, _of(reference or (), channel))
+        _draw_reference(canvas, paper, strip, _of(reference, channel))
     for place, (name, waves) in enumerate(tracks.items()):
         _draw_track(canvas, paper, paper.height_mm + 1.5 + TRACK_MM * place, name, waves)
     if scalogram:
@@ -71,7 +71,8 @@ def draw_sheet(
         draw_scalogram(canvas, paper, tracks_end_mm, scalogram, masks)
     _draw_time_axis(canvas, paper, axis_mm)
     _draw_scale(canvas, record, axis_mm + 10)
-    margin.draw_key(canvas, width_mm, axis_mm + 10, with_reference=reference is not None)
+    has_bars = any(wave.channel != FUSED_CHANNEL for wave in reference)
+    margin.draw_key(canvas, width_mm, axis_mm + 10, with_reference=has_bars)
     return canvas.figure
 
 

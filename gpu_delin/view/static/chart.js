@@ -1,12 +1,16 @@
-// The ECG paper. Time in seconds runs along x; y counts pixels, upward from minus the height.
+// The ECG paper. Time in seconds runs along x; y counts pixels, from 0 at the top to minus
+// the height. The fused waves have tracks below, on a second pair of axes.
 
 import { clock, duration, literal } from "./text.js";
 
 const FUSED = -1;
-const MARGIN = { l: 66, r: 14, t: 8, b: 28 };
+const MARGIN = { l: 66, r: 22, t: 8, b: 28 };
+const ON_TRACKS = { xaxis: "x2", yaxis: "y2" };
 const TRACK_PX = 18;
 const LEAST_ROW_PX = 44;
 const LEAST_SQUARE_PX = 16;
+const LEAST_PX_PER_S_FOR_DOTS = 40;
+const LONE_PEAK_PX = 2;
 const STEPS_S = [0.02, 0.04, 0.1, 0.2, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 86400];
 
 export const plotWidth = (box) => Math.max(box.clientWidth - MARGIN.l - MARGIN.r, 100);
@@ -30,18 +34,18 @@ function measure(box, { leads, view, results, gain }) {
   // At 25 mm/s and 10 mm/mV a square is 0.2 s by 0.5 mV. It stays square while the rows allow.
   const squarePx = Math.max(Math.min(0.2 * pxPerS, rowPx / 2), LEAST_SQUARE_PX);
   const stepOver = (px) => STEPS_S.find((step) => step * pxPerS >= px) ?? STEPS_S.at(-1);
-  const gridPx = rowPx * (leads.length + 0.4);
   return {
-    gridPx,
-    heightPx: gridPx + tracksPx,
+    widthPx: plotWidth(box),
+    gridPx: rowPx * (leads.length + 0.4),
+    tracksPx,
     squarePx,
-    squareS: Math.max(stepOver(11), 0.2),
+    squareS: 0.2 * pxPerS > 9 ? 0.2 : stepOver(16),
     labelS: stepOver(64),
     pxPerS,
     pxPerMv: 2 * squarePx * gain,
     shadePx: Math.min(0.38 * rowPx, 1.6 * squarePx),
     zero: (row) => -(row + 0.75) * rowPx,
-    track: (place) => -gridPx - 6 - TRACK_PX * (place + 0.5),
+    track: (place) => -6 - TRACK_PX * (place + 0.5),
   };
 }
 
@@ -75,7 +79,7 @@ function shading({ record, leads, results, colours }, paper) {
       const style = { name: `${result.method} ${kind}`, fillcolor: colour };
       return [
         { ...boxes(waves, onLead, record.fs, paper), ...style, opacity: place === 0 ? 0.26 : 1 },
-        { ...boxes(waves, onTrack, record.fs, paper), ...style },
+        { ...boxes(waves, onTrack, record.fs, paper), ...style, ...ON_TRACKS },
       ];
     });
   });
@@ -86,40 +90,43 @@ function boxes(waves, heights, fs, paper) {
   for (const wave of waves) {
     const [low, high] = heights(wave) || [];
     if (low === undefined) continue;
-    const left = (wave.onset ?? wave.peak ?? wave.offset) / fs;
-    const right = Math.max((wave.offset ?? wave.peak ?? wave.onset) / fs, left + 1 / paper.pxPerS);
+    const first = wave.onset ?? wave.peak ?? wave.offset;
+    const last = wave.offset ?? wave.peak ?? wave.onset;
+    const widening = first === last ? LONE_PEAK_PX / 2 / paper.pxPerS : 0;
+    const [left, right] = [first / fs - widening, last / fs + widening];
     x.push(left, right, right, left, null);
     y.push(low, low, high, high, null);
   }
   return { x, y, mode: "none", fill: "toself", hoverinfo: "skip" };
 }
 
-// Dots on the peaks, and unseen ones on the fused tracks, carry the hover labels.
+// The dots on the peaks carry the hover labels.
 function peaks({ record, leads, signal, results, colours, view }, paper) {
   const rows = rowsByChannel(record, leads);
-  const height = (wave, place) => {
-    if (wave.channel === FUSED) return paper.track(place);
-    const row = rows.get(wave.channel);
-    const at = (wave.peak - signal.first) / signal.step;
-    const mv = signal.leads[leads[row]];
+  const onTrace = ({ channel, peak }) => {
+    const mv = signal.leads[leads[rows.get(channel)]];
+    const at = (peak - signal.first) / signal.step;
     // A decimated trace has a low and a high point for each bucket.
     const pair = signal.step > 1 ? [0, 1].map((i) => mv[2 * Math.floor(at / 2) + i]) : [mv[at]];
     const furthest = pair.reduce((a, b) => (Math.abs(a) > Math.abs(b) ? a : b));
-    return paper.zero(row) + furthest * paper.pxPerMv;
+    return paper.zero(rows.get(channel)) + furthest * paper.pxPerMv;
   };
   const inView = ({ peak }) => peak >= view.start * record.fs && peak <= view.stop * record.fs;
-  const withLeads = paper.pxPerS > 40;
-  return results.map((result, place) => {
-    const dotted = ({ channel }) => channel === FUSED || (!place && withLeads && rows.has(channel));
-    const waves = result.waves.filter((wave) => wave.peak !== null && inView(wave) && dotted(wave));
-    return {
-      x: waves.map((wave) => wave.peak / record.fs),
-      y: waves.map((wave) => height(wave, place)),
-      text: waves.map((wave) => describe(wave, record.fs)),
-      mode: "markers",
-      marker: { size: 4.5, color: waves.map((wave) => colours.waves[wave.wave]) },
-      hoverinfo: "text",
-    };
+  const dots = (waves, height, size) => ({
+    x: waves.map((wave) => wave.peak / record.fs),
+    y: waves.map(height),
+    text: waves.map((wave) => describe(wave, record.fs)),
+    mode: "markers",
+    marker: { size, color: waves.map((wave) => colours.waves[wave.wave]) },
+    hoverinfo: "text",
+  });
+  return results.flatMap((result, place) => {
+    const waves = result.waves.filter((wave) => wave.peak !== null && inView(wave));
+    const hasLeadDots = place === 0 && paper.pxPerS > LEAST_PX_PER_S_FOR_DOTS;
+    return [
+      dots(waves.filter(({ channel }) => hasLeadDots && rows.has(channel)), onTrace, 4.5),
+      { ...dots(waves.filter(({ channel }) => channel === FUSED), () => paper.track(place), 1), ...ON_TRACKS },
+    ];
   });
 }
 
@@ -136,52 +143,58 @@ function rowsByChannel(record, leads) {
 
 function layout(scene, paper) {
   const { record, view, colours } = scene;
-  const hasFineGrid = paper.squareS === 0.2 && paper.pxPerS > 75;
+  const isEcgPaper = paper.squareS === 0.2;
+  const bare = { zeroline: false, showticklabels: false, showgrid: false };
   const grid = (dtick) => ({
+    ...bare,
     dtick,
     tick0: 0,
-    gridcolor: colours.boldGrid,
-    minor: { dtick: dtick / 5, showgrid: hasFineGrid, gridcolor: colours.fineGrid },
-    zeroline: false,
-    showticklabels: false,
+    showgrid: true,
+    gridcolor: isEcgPaper ? colours.boldGrid : colours.fineGrid,
+    minor: { dtick: dtick / 5, showgrid: isEcgPaper && paper.pxPerS > 75, gridcolor: colours.fineGrid },
   });
-  const lengthS = record.nSamples / record.fs;
-  const band = { type: "rect", xref: "paper", x0: 0, x1: 1, y0: -paper.heightPx, y1: -paper.gridPx };
+  const range = [view.start, view.stop];
+  const heightPx = paper.gridPx + paper.tracksPx;
+  const split = paper.tracksPx / heightPx;
+  const canPan = view.start > 0 || view.stop < record.nSamples / record.fs;
   return {
-    width: paper.pxPerS * (view.stop - view.start) + MARGIN.l + MARGIN.r,
-    height: Math.floor(paper.heightPx + MARGIN.t + MARGIN.b),
+    width: paper.widthPx + MARGIN.l + MARGIN.r,
+    height: Math.floor(heightPx + MARGIN.t + MARGIN.b),
     margin: { ...MARGIN, autoexpand: false },
-    font: { family: getComputedStyle(document.body).fontFamily, color: colours.ink },
+    font: { family: getComputedStyle(document.body).fontFamily, size: 11, color: colours.muted },
     showlegend: false,
-    dragmode: view.stop - view.start < lengthS ? "pan" : false,
+    dragmode: canPan && "pan",
     hoverlabel: { bgcolor: "white", bordercolor: colours.muted, font: { color: colours.ink } },
-    xaxis: { ...grid(paper.squareS), range: [view.start, view.stop] },
-    yaxis: { ...grid(paper.squarePx), range: [-paper.heightPx, 0], fixedrange: true },
-    shapes: [{ ...band, layer: "between", fillcolor: "white", line: { width: 0 } }],
-    annotations: [...rowLabels(scene, paper), ...timeLabels(scene, paper)],
+    xaxis: { ...grid(paper.squareS), range },
+    yaxis: { ...grid(paper.squarePx), range: [-paper.gridPx, 0], domain: [split, 1], fixedrange: true },
+    xaxis2: { ...bare, ...timeTicks(view, paper), range, matches: "x", anchor: "y2" },
+    yaxis2: { ...bare, range: [-paper.tracksPx, 0], domain: [0, split], fixedrange: true, anchor: "x2" },
+    annotations: rowLabels(scene, paper),
   };
 }
 
 function rowLabels({ record, leads, results, colours }, paper) {
-  const label = (text, y, font) => ({ text, y, font, x: 0, xref: "paper", xanchor: "right", align: "right", xshift: -3, showarrow: false });
+  const atLeft = { x: 0, xref: "paper", xanchor: "right", align: "right", xshift: -3, showarrow: false };
   const names = leads.map((lead, row) => {
     const name = record.leads[lead];
     const problem = results[0]?.problems[record.channels[lead]];
-    const text = `<b>${literal(name.length > 8 ? `${name.slice(0, 7)}…` : name)}</b>`;
-    return label(problem ? `${text}<br>${problem}` : text, paper.zero(row), { size: 12 });
+    const bold = `<b>${literal(name.length > 8 ? `${name.slice(0, 7)}…` : name)}</b>`;
+    const text = problem ? `${bold}<br>${problem}` : bold;
+    return { ...atLeft, text, y: paper.zero(row), font: { size: 12, color: colours.ink } };
   });
-  const small = { size: 11, color: colours.muted };
-  const tracks = results.map(({ method }, place) =>
-    label(results.length > 1 ? method : "fused", paper.track(place), small),
-  );
+  const tracks = results.map(({ method }, place) => {
+    const text = results.length > 1 ? method : "fused";
+    return { ...atLeft, text, y: paper.track(place), yref: "y2" };
+  });
   return [...names, ...tracks];
 }
 
-function timeLabels({ view, colours }, { labelS }) {
-  const labels = [];
-  const style = { y: 0, yref: "paper", yanchor: "top", yshift: -2, showarrow: false, font: { size: 11, color: colours.muted } };
-  for (let i = Math.ceil(view.start / labelS); i * labelS <= view.stop; i++) {
-    labels.push({ ...style, x: i * labelS, text: clock(i * labelS) });
+// They reach beyond the view, as the data do, to be there while it is dragged.
+function timeTicks({ start, stop }, { labelS }) {
+  const tickvals = [];
+  const beyond = stop - start;
+  for (let i = Math.max(Math.ceil((start - beyond) / labelS), 0); i * labelS <= stop + beyond; i++) {
+    tickvals.push(i * labelS);
   }
-  return labels;
+  return { showticklabels: true, tickangle: 0, tickvals, ticktext: tickvals.map(clock) };
 }

@@ -41,7 +41,7 @@ async function openRecord() {
   document.title = `${record.name} · gpu-delin`;
   byId("name").textContent = byId("name").title = record.name;
   const facts = [`Record ${record.place + 1} of ${record.count.toLocaleString("en")}${record.counted ? "" : " so far"}`];
-  if (!record.error) facts.push(`${record.fs} Hz`, clock(lengthS()));
+  if (!record.error) facts.push(`${record.fs} Hz`, clock(lengthS().toFixed(1)));
   byId("facts").textContent = facts.join(" · ");
   byId("previous").disabled = record.place === 0;
   byId("next").disabled = record.counted && record.place === record.count - 1;
@@ -67,7 +67,7 @@ async function fetchView() {
   const failure = (await outcomes).find(({ reason }) => reason)?.reason;
   fetched = { signal, results: failure ? [] : (await outcomes).map(({ value }) => value) };
   if (failure) say(failure.message, true);
-  else say(isNear ? "" : `Zoom in to ${setup.wavesUpToS} s or less to see the waves.`);
+  else say(isNear ? "" : `Waves show in a view of up to ${setup.wavesUpToS} s. Double-click to go there.`);
 }
 
 const redraw = coalesced(async () => {
@@ -161,15 +161,27 @@ const search = coalesced(async () => {
   byId("matches").replaceChildren(...(buttons.length ? buttons : [element("p", {}, "No match")]));
 });
 
-function onWheel(event) {
+// Returns how far across the paper the pointer is, from 0 to 1, or null if it is not on it.
+function across({ clientX }) {
   const paper = chart.querySelector(".nsewdrag")?.getBoundingClientRect();
-  if (!paper || event.clientX < paper.left) return; // over the labels, the wheel scrolls
+  return paper && clientX >= paper.left ? Math.min((clientX - paper.left) / paper.width, 1) : null;
+}
+
+function onWheel(event) {
+  if (across(event) === null) return; // over the leads' names, the wheel scrolls
   event.preventDefault();
   if (Math.abs(event.deltaX) > Math.abs(event.deltaY)) {
-    moveTo(view.start + (widthS() * event.deltaX) / paper.width);
+    moveTo(view.start + (widthS() * event.deltaX) / plotWidth(byId("paper")));
   } else {
-    zoom(2 ** (event.deltaY / 300), (event.clientX - paper.left) / paper.width);
+    zoom(2 ** (event.deltaY / 300), across(event));
   }
+}
+
+// Plotly covers the page while a button is down, so no dblclick event arrives.
+function onMouseDown(event) {
+  if (event.detail !== 2 || across(event) === null || widthS() <= USUAL_VIEW_S) return;
+  event.stopPropagation();
+  moveTo(view.start + across(event) * widthS() - USUAL_VIEW_S / 2, USUAL_VIEW_S);
 }
 
 const clicks = {
@@ -203,6 +215,7 @@ byId("position").oninput = ({ target }) => moveTo(target.valueAsNumber);
 byId("search").oninput = byId("search").onfocus = search;
 byId("search").onkeydown = ({ key }) => key === "Enter" && byId("matches").firstChild?.click();
 chart.addEventListener("wheel", onWheel, { passive: false });
+chart.addEventListener("mousedown", onMouseDown, { capture: true });
 window.onresize = refresh;
 window.onkeydown = (event) => {
   const isTaken = event.ctrlKey || event.metaKey || event.altKey || event.target.matches("input, select");

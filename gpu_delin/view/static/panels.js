@@ -9,18 +9,19 @@ export function showKey(colours) {
 }
 
 export function showMeasures(measures, results) {
+  const columns = results.length ? results : [null]; // dashes, or the controls below would jump
   const row = (label, unit, name, digits = 0) => {
-    const values = results.map((result) => result.measures[name]?.toFixed(digits) ?? "–");
+    const values = columns.map((result) => result?.measures[name]?.toFixed(digits) ?? "–");
     return element("tr", {}, ...[label, ...values, unit].map((text) => element("td", {}, text)));
   };
   const heads = ["", ...results.map(({ method }) => method), ""];
   const rows = [
     row("Beats", "", "n_beats"),
     ...measures.map(({ label, unit, name }) => row(label, unit, name)),
+    row("Signal quality", "", "quality", 2),
   ];
   if (results.length > 1) rows.unshift(element("tr", {}, ...heads.map((text) => element("th", {}, text))));
-  if (results[0]?.measures.quality != null) rows.push(row("Signal quality", "", "quality", 2));
-  byId("measures").replaceChildren(...(results.length ? rows : []));
+  byId("measures").replaceChildren(...rows);
 }
 
 // `hidden` is a Set of lead names, which the buttons change.
