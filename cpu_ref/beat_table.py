@@ -9,6 +9,7 @@ import numpy as np
 from cpu_ref.marks import KINDS, NONE, Conditioned, Marks, Rows, blank_marks
 
 BEAT_SPAN_MS = 200  # all leads' marks this soon after the first belong to one beat
+OWN_WAVES_MS = 400  # a minority's QRS this near to a majority's is that beat's P or T
 NO_WEIGHT = np.float32(0)
 
 
@@ -58,6 +59,7 @@ def match_complexes(
     A beat opens at a peak that more than `quorum` of the live leads follow within `reach` samples.
     """
     span = BEAT_SPAN_MS * window.rate_hz // 1000
+    own_waves = OWN_WAVES_MS * window.rate_hz // 1000
     peaks = [np.array([wave.peak for wave in waves], np.int32) for waves in found]
 
     def members(opening: int, length: int) -> list[Wave | None]:
@@ -67,14 +69,22 @@ def match_complexes(
             for waves, k in zip(found, firsts, strict=True)
         ]
 
-    columns, free_from = [], 0
+    columns: list[Column] = []
+    last_opening, last_was_certain = -span - 1, False
     for opening in np.unique(np.concatenate(peaks)).tolist():
-        if opening < free_from:
+        if opening <= last_opening + span:
             continue
-        ayes = len(Column(members(opening, min(reach, span))).found)
-        if is_quorum(ayes, int(window.live_at(opening).sum()), quorum):
-            columns.append(Column(members(opening, span)))
-            free_from = opening + span + 1
+        voters = int(window.live_at(opening).sum())
+        if not is_quorum(len(Column(members(opening, min(reach, span))).found), voters, quorum):
+            continue
+        column = Column(members(opening, span))
+        is_certain = 2 * len(column.found) > voters
+        if columns and opening <= last_opening + own_waves and is_certain != last_was_certain:
+            if last_was_certain:
+                continue
+            columns.pop()
+        columns.append(column)
+        last_opening, last_was_certain = opening, is_certain
     return columns
 
 

@@ -3,7 +3,7 @@
 
 #include "batch.h"
 
-constexpr int BEAT_SPAN_MS = 200;
+constexpr int BEAT_SPAN_MS = 200, OWN_WAVES_MS = 400;
 
 // In a table, a lead's `confidence` is the amplitude of its crossing: the reference's `weight`.
 DEVICE Mark weighted_wave(int onset, int peak, int offset, float weight) {
@@ -95,7 +95,7 @@ struct BeatTable {
 DEVICE int match_complexes(const BeatTable& table, const MarkLists& found, const Batch& batch,
                            i64 window, int reach, float quorum) {
     constexpr int NEVER = 0x7fffffff;
-    const int span = BEAT_SPAN_MS * batch.rate_hz / 1000;
+    const int span = BEAT_SPAN_MS * batch.rate_hz / 1000, own_waves = OWN_WAVES_MS * batch.rate_hz / 1000;
     // A thread keeps its leads, and in the sorting room how many of their complexes lie behind.
     int* passed = table.column(window, QRS, 0).room;
     const auto next_peak = [&](int lead) {
@@ -103,27 +103,38 @@ DEVICE int match_complexes(const BeatTable& table, const MarkLists& found, const
         return more ? found.list(window, lead, QRS)[passed[lead]].peak : NEVER;
     };
     for (int lead : team::each(batch.n_leads)) passed[lead] = 0;
+    const auto count_until = [&](int last) {
+        int ayes = 0;
+        for (int lead : team::each(batch.n_leads)) ayes += next_peak(lead) <= last;
+        return team::sum(ayes);
+    };
 
-    for (int n_beats = 0, from = 0;;) {
-        int opening = NEVER, ayes = 0;
+    int n_beats = 0, last_opening = 0;
+    bool last_was_certain = false;
+    for (int from = 0;;) {
+        int opening = NEVER;
         for (int lead : team::each(batch.n_leads)) {
             while (next_peak(lead) < from) ++passed[lead];
             opening = lesser(opening, next_peak(lead));
         }
         opening = team::min(opening);
-        if (opening == NEVER) {
-            if (team::leader()) table.n_beats[window] = n_beats;
-            return n_beats;
-        }
-        for (int lead : team::each(batch.n_leads)) ayes += next_peak(lead) <= opening + lesser(reach, span);
+        if (opening == NEVER) break;
         from = opening + 1;
-        if (!is_quorum(team::sum(ayes), batch.voters(window, opening), quorum)) continue;
+        const int voters = batch.voters(window, opening);
+        if (!is_quorum(count_until(opening + lesser(reach, span)), voters, quorum)) continue;
+        const bool is_certain = 2 * count_until(opening + span) > voters;
+        if (n_beats && opening <= last_opening + own_waves && is_certain != last_was_certain) {
+            if (last_was_certain) continue;
+            --n_beats;
+        }
         for (int lead : team::each(batch.n_leads))
             table.row(window, lead, QRS)[n_beats] =
                 next_peak(lead) <= opening + span ? found.list(window, lead, QRS)[passed[lead]] : no_wave();
-        from += span;
         ++n_beats;
+        from += span, last_opening = opening, last_was_certain = is_certain;
     }
+    if (team::leader()) table.n_beats[window] = n_beats;
+    return n_beats;
 }
 
 // Ends fused QRS k before the points midway to its neighbours, of which it reads only the peaks.

@@ -73,7 +73,7 @@ KERNEL(find_complexes, Batch batch, int level, Detection detection, Outline outl
         detect(candidates, lobes, slope, own.fine.n, detection),
         [&](int k) { return candidates[k].is_beat; },
         [&](int place, int k) {
-            complexes[place] = outline_complex(slope, own.fine, lobes.crossing(slope, lobes.chosen[k]), outline);
+            complexes[place] = outline_complex(slope, own.fine, lobes.crossing(lobes.chosen[k]), outline);
         });
     if (team::leader()) found.count(own.window, own.lead, QRS) = count;
 }

@@ -32,31 +32,27 @@ struct Swings {
 };
 
 DEVICE float swing_around(const float* slope, int n, int at, const Detection& rule) {
-    Vec high = broadcast(slope[at]), low = high;
-    const int stop = lesser(at + rule.swing_reach + 1, n);
-    for (int i = greater(at - rule.swing_reach, 0); i < stop; i += LANES) {
-        const Vec values = lane_numbers() < stop - i ? load(slope + i) : high;
-        high = greater(high, values);
-        low = lesser(low, values);
-    }
-    return lesser(lane_max(high) - lane_min(low), rule.largest_swing);
+    const int start = greater(at - rule.swing_reach, 0), stop = lesser(at + rule.swing_reach + 1, n);
+    const float high = largest(start, stop, 0.0f, [&](int i) { return load(slope + i); });
+    const float low = -largest(start, stop, 0.0f, [&](int i) { return -load(slope + i); });
+    return lesser(high - low, rule.largest_swing);
 }
 
 // Swings to start from: the largest in the training window that opens at `start` with candidate k.
 DEVICE Swings train(const Pass& pass, int k, int start, const Detection& rule) {
-    float largest[REMEMBERED] = {};
+    float ranked[REMEMBERED] = {};
     for (; k < pass.count && pass.time(k) < start + rule.training; ++k) {
         float carried = pass[k].swing;
         UNROLL for (int place = 0; place < REMEMBERED; ++place) {
-            const float here = largest[place];
-            largest[place] = greater(here, carried);
+            const float here = ranked[place];
+            ranked[place] = greater(here, carried);
             carried = lesser(here, carried);
         }
     }
     const int certain = clamp((pass.length - start) / rule.longest_rr, 1, REMEMBERED);
     Swings swings;
     UNROLL for (int place = 0; place < REMEMBERED; ++place)
-        swings.of[place] = greater(place < certain ? largest[place] : largest[0], largest[0] / 2.0f);
+        swings.of[place] = greater(place < certain ? ranked[place] : ranked[0], ranked[0] / 2.0f);
     return swings;
 }
 

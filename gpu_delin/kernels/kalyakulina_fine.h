@@ -5,35 +5,39 @@
 
 constexpr u8 NOTCH = 1, SECOND_PEAK = 2;
 
-// One lead. Indexing gives the slope, which is cheaper to compute than to store.
+// One lead. Its slope is cheaper to compute than to store.
 struct Fine {
     const float* signal;
     int n;
 
     DEVICE float operator[](int i) const { return signal[i] - signal[lesser(i + 1, n - 1)]; }
+
+    friend DEVICE Vec slopes_at(Fine fine, int i) {
+        const Vec difference = load(fine.signal + i) - load(fine.signal + i + 1);
+        return lane_numbers() < fine.n - 1 - i ? difference : broadcast(0.0f);
+    }
+
     DEVICE bool falls(int i) const { return (*this)[i] > 0.0f; }
-    DEVICE bool crosses(int i) const { return falls(i - 1) != falls(i); }
+    DEVICE bool turns(int i) const { return falls(i - 1) != falls(i); }
 
     // A crossing, or a least slope.
     DEVICE bool is_knee(int i) const {
         if (i <= 0 || i >= n - 1) return false;
         const float here = magnitude((*this)[i]);
-        return crosses(i) | ((magnitude((*this)[i - 1]) > here) & (here <= magnitude((*this)[i + 1])));
+        return turns(i) | ((magnitude((*this)[i - 1]) > here) & (here <= magnitude((*this)[i + 1])));
     }
 
     // The highest maximum, or the lowest minimum, near `at` in [first, last]; without one, `at`.
     DEVICE int peak_near(int at, int reach, int first, int last, bool upward) const {
         constexpr float NOTHING = -1e30f;
         const float sign = upward ? 1.0f : -1.0f;
-        first = greater(greater(at - reach, first), 1), last = lesser(at + reach, last);
-        float best = NOTHING;
-        for (int i = first; i <= last; ++i) {
-            const bool turns = (falls(i) == upward) & (falls(i - 1) != upward);
-            const float height = turns ? sign * signal[i] : NOTHING;
-            at = height > best ? i : at;
-            best = greater(best, height);
-        }
-        return at;
+        const auto heights = [&](int i) {
+            const auto falling = slopes_at(*this, i) > 0.0f, fell = slopes_at(*this, i - 1) > 0.0f;
+            return (upward ? falling & !fell : fell & !falling) ? sign * load(signal + i) : broadcast(NOTHING);
+        };
+        const int start = greater(greater(at - reach, first), 1), stop = lesser(at + reach, last) + 1;
+        const float best = largest(start, stop, NOTHING, heights);
+        return best == NOTHING ? at : seek(start, stop, RIGHT, [&](int i) { return heights(i) == best; });
     }
 
     // The knee in [first, last] that is nearest to `at`, the earlier of two; without one, `at`.
@@ -68,7 +72,7 @@ struct Fine {
         const auto stands_out = [&](int a, int b) { return magnitude(signal[a] - signal[b]) > least_height; };
         int before = NONE, turn = wave.onset;
         for (int after = wave.onset + 1; after <= wave.offset; ++after) {
-            if (after < wave.offset && !crosses(after)) continue;
+            if (after < wave.offset && !turns(after)) continue;
             if (before != NONE && turn != wave.peak && stands_out(before, turn) && stands_out(turn, after))
                 visit(turn, NOTCH);
             before = turn, turn = after;

@@ -6,7 +6,7 @@
 #include "slow_waves.h"
 
 struct Outline {
-    int reach, gap, longest, fine_match;
+    int reach, gap, longest, fine_match, refinement;
     float onset_slope, offset_slope, large_slope, onset_share, offset_share;
 };
 
@@ -19,16 +19,20 @@ struct SlowRule {
 
 // Steps outwards over the slopes that belong to the complex, and down the last.
 DEVICE int primary_boundary(const float* slope, int n, const Crossing& peak, int side, const Outline& rule) {
-    int last = (side == LEFT ? peak.left : peak.right).top;
+    int last = (side == LEFT ? peak.left : peak.right).top(slope);
     const float usual = side == LEFT ? rule.onset_slope : rule.offset_slope;
     const int limit = clamp(last + side * rule.reach, 0, n - 1);
-    bool interrupted = false;
-    for (int i = last + side; side * (limit - i) > 0; i += side) {
-        const float sign = slope[i] > 0.0f ? 1.0f : -1.0f, height = magnitude(slope[i]);
-        if (!((sign * slope[i - side] < height) & (height >= sign * slope[i + side]))) continue;
-        const float needed = interrupted || magnitude(i - last) > rule.gap ? rule.large_slope : usual;
-        interrupted = height <= needed * peak.amplitude();
-        last = interrupted ? last : i;
+    const auto next_maximum = [&](int after, float above) {
+        return seek(after + side, limit, side, [&](int i) {
+            const Vec here = load(slope + i), height = magnitude(here);
+            const Vec sign = here > 0.0f ? broadcast(1.0f) : broadcast(-1.0f);
+            return (height > above) & (sign * load(slope + i - side) < height) & (height >= sign * load(slope + i + side));
+        });
+    };
+    const float large = rule.large_slope * peak.amplitude();
+    for (int top; (top = next_maximum(last, -1.0f)) != limit; last = top) {
+        if (magnitude(slope[top]) > (magnitude(top - last) > rule.gap ? large : usual * peak.amplitude())) continue;
+        if ((top = next_maximum(top, large)) == limit) break;
     }
     return fade(slope, last, limit, side, side == LEFT ? rule.onset_share : rule.offset_share);
 }
@@ -38,15 +42,17 @@ DEVICE Mark refine_complex(const float* slope, Fine fine, const Mark& wave, cons
     const auto exact = [&](int at) {
         return fine.peak_near(at, rule.fine_match, wave.onset, wave.offset, slope[at] > 0.0f);
     };
-    const auto crosses = [&](int i) { return (slope[i - 1] > 0.0f) != (slope[i] > 0.0f); };
+    const auto is_deflection = [&](int i) { return crosses(slope, i); };
+    const auto if_near = [&](int refined, int primary) {
+        return magnitude(refined - primary) <= rule.refinement ? refined : primary;
+    };
     const int peak = exact(wave.peak), slack = (rule.longest - (wave.offset - wave.onset)) / 2;
     int onset = wave.onset, offset = wave.offset;
     if (slack > 0) {
-        int q = onset + 1, s = offset;
-        while (q < wave.peak && !crosses(q)) ++q;
-        while (s > wave.peak && !crosses(s)) --s;
-        if (q < wave.peak) onset = fine.foot(exact(q), LEFT, slack, onset);
-        if (s > wave.peak) offset = fine.foot(exact(s), RIGHT, slack, offset);
+        const int q = seek(onset + 1, wave.peak, RIGHT, is_deflection);
+        const int s = seek(offset, wave.peak, LEFT, is_deflection);
+        if (q < wave.peak) onset = if_near(fine.foot(exact(q), LEFT, slack, onset), onset);
+        if (s > wave.peak) offset = if_near(fine.foot(exact(s), RIGHT, slack, offset), offset);
     }
     return weighted_wave(lesser(onset, peak), peak, greater(offset, peak), wave.confidence);
 }

@@ -6,9 +6,45 @@
 
 constexpr int LEFT = -1, RIGHT = 1;
 
+DEVICE int last_lane(u32 bits) {
+#if ON_GPU
+    return bits - 1;
+#else
+    return 31 - __builtin_clz(bits);
+#endif
+}
+
+// The first place from `start` towards `limit` at which a test holds; without one, `limit`, which
+// is not tested. `test(i)` answers for LANES places from i on: rows have that much spare room.
+template <class Test> DEVICE int seek(int start, int limit, int side, Test test) {
+    if (side == RIGHT) {
+        for (int i = start; i < limit; i += LANES)
+            if (const u32 hits = lane_bits(test(i))) return lesser(i + lowest_bit(hits), limit);
+    } else {
+        for (int i = start; i > limit; i -= LANES) {
+            const int low = greater(i - LANES + 1, limit + 1);
+            if (const u32 hits = lane_bits(test(low)) & ((2u << (i - low)) - 1)) return low + last_lane(hits);
+        }
+    }
+    return limit;
+}
+
+// The largest of `floor` and the values in [start, stop). `values(i)` gives LANES of them.
+template <class Values> DEVICE float largest(int start, int stop, float floor, Values values) {
+    Vec top = broadcast(floor);
+    for (int i = start; i < stop; i += LANES) top = lane_numbers() < stop - i ? greater(top, values(i)) : top;
+    return lane_max(top);
+}
+
+DEVICE Vec slopes_at(const float* slope, int i) { return load(slope + i); }
+
 struct Lobe {
-    int start, stop, top;
+    int start, stop;
     float height;
+
+    DEVICE int top(const float* slope) const {
+        return seek(start, stop, RIGHT, [&](int i) { return magnitude(load(slope + i)) == height; });
+    }
 };
 
 struct Crossing {
@@ -19,18 +55,21 @@ struct Crossing {
     DEVICE float amplitude() const { return left.height + right.height; }
 };
 
-DEVICE Lobe no_lobe() { return {NONE, NONE, NONE, 0.0f}; }
+DEVICE Lobe no_lobe() { return {NONE, NONE, 0.0f}; }
 
-// The lobe that begins at `start`, cut off after `last`. `slope` is anything that can be indexed.
+// `slope` is anything that `slopes_at` takes.
+template <class Slope> DEVICE Lobe lobe_between(Slope slope, int start, int stop) {
+    return {start, stop, largest(start, stop, 0.0f, [&](int i) { return magnitude(slopes_at(slope, i)); })};
+}
+
+// Holds where the coefficient has another sign than the one before it.
+template <class Slope> DEVICE auto crosses(Slope slope, int i) {
+    return (slopes_at(slope, i - 1) > 0.0f) != (slopes_at(slope, i) > 0.0f);
+}
+
+// The lobe that begins at `start`, cut off after `last`.
 template <class Slope> DEVICE Lobe lobe_from(Slope slope, int start, int last) {
-    const bool falling = slope[start] > 0.0f;
-    Lobe lobe = {start, start + 1, start, magnitude(slope[start])};
-    for (; lobe.stop <= last && (slope[lobe.stop] > 0.0f) == falling; ++lobe.stop) {
-        const float height = magnitude(slope[lobe.stop]);
-        lobe.top = height > lobe.height ? lobe.stop : lobe.top;
-        lobe.height = greater(lobe.height, height);
-    }
-    return lobe;
+    return lobe_between(slope, start, seek(start + 1, last + 1, RIGHT, [&](int i) { return crosses(slope, i); }));
 }
 
 // Calls visit(crossing) for the coefficients `first` to `last`, which cut the lobes off.
@@ -58,9 +97,10 @@ DEVICE Crossing strongest_crossing(const float* slope, int first, int last, Lobe
 // Walks from a lobe's top until it has sunk to `share` of its height, or grows again.
 DEVICE int fade(const float* slope, int top, int limit, int side, float share) {
     const float sign = slope[top] > 0.0f ? 1.0f : -1.0f, threshold = share * magnitude(slope[top]);
-    for (int i = top + side; side * (limit - i) > 0; i += side)
-        if (sign * slope[i] <= threshold || sign * slope[i + side] > sign * slope[i]) return i;
-    return limit;
+    return seek(top + side, limit, side, [&](int i) {
+        const Vec here = sign * load(slope + i);
+        return (here <= threshold) | (sign * load(slope + i + side) > here);
+    });
 }
 
 // All lobes of a row, in scratch of a row's stride each. Crossing j lies in front of lobe j.
@@ -77,20 +117,14 @@ struct RowLobes {
 
     DEVICE float amplitude(int j) const { return heights[j - 1] + heights[j]; }
 
-    DEVICE Crossing crossing(const float* slope, int j) const {
-        return {lobe_from(slope, starts[j - 1], starts[j] - 1),
-                lobe_from(slope, starts[j], starts[j + 1] - 1)};
+    DEVICE Crossing crossing(int j) const {
+        return {{starts[j - 1], starts[j], heights[j - 1]}, {starts[j], starts[j + 1], heights[j]}};
     }
 
     // Fills `starts` and `heights`, and returns how many lobes there are.
     DEVICE int list(const float* slope, int n) const {
         const int count = list_starts(slope, n);
-        for (int j : team::each(count)) {
-            Vec top = broadcast(0.0f);
-            for (int i = starts[j], stop = starts[j + 1]; i < stop; i += LANES)
-                top = lane_numbers() < stop - i ? greater(top, magnitude(load(slope + i))) : top;
-            heights[j] = lane_max(top);
-        }
+        for (int j : team::each(count)) heights[j] = lobe_between(slope, starts[j], starts[j + 1]).height;
         team::sync();
         return count;
     }

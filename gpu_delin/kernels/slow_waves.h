@@ -54,8 +54,8 @@ DEVICE Mark find_slow_wave(const float* slope, Zone zone, const Search& search, 
         if (is_strong(next)) last = next;
     }
 
-    const int onset = fade(slope, first.left.top, zone.first, LEFT, search.onset_share);
-    const int offset = fade(slope, last.right.top, zone.last, RIGHT, search.offset_share);
+    const int onset = fade(slope, first.left.top(slope), zone.first, LEFT, search.onset_share);
+    const int offset = fade(slope, last.right.top(slope), zone.last, RIGHT, search.offset_share);
     Mark wave = weighted_wave(onset, main.at(), offset, main.amplitude());
     const bool upward = slope[first.at()] > 0.0f;
     if (first.at() == last.at()) wave.shape = upward ? POSITIVE : NEGATIVE;

@@ -42,7 +42,7 @@ KERNEL(find_complexes, Batch batch, Scale scale, Pairing rule, Transform transfo
     });
     for (int k : team::each(count))
         found.list(window, lead, QRS)[k] =
-            outline_complex(transform, n, lobes.crossing(transform.slope, lobes.chosen[k]), rule);
+            outline_complex(transform, n, lobes.crossing(lobes.chosen[k]), rule);
     if (team::leader()) found.count(window, lead, QRS) = count;
 }
 
@@ -50,13 +50,13 @@ KERNEL(select_complexes, Batch batch, MarkLists found, int match, Selection rule
        BeatTable table) {
     const i64 window = team::block();
     const int n_beats = match_complexes(table, found, batch, window, match, rule.quorum);
-    Mark* beats = table.fused(window, QRS);
     for (int k : team::each(n_beats)) {
-        select_boundaries(table.column(window, QRS, k), batch, window, rule);
-        correct_onset(beats[k], batch, window, onset);
+        const Column column = table.column(window, QRS, k);
+        select_boundaries(column, batch, window, rule);
+        correct_onset(column, batch, window, onset);
     }
     team::sync();
-    for (int k : team::each(n_beats)) keep_apart(beats, n_beats, k);
+    for (int k : team::each(n_beats)) keep_apart(table.fused(window, QRS), n_beats, k);
 }
 
 // Without `bridged`, which is scratch, the complexes stay in the signal.

@@ -81,8 +81,8 @@ DEVICE Mark outline_complex(const Transform& transform, int n, const Crossing& p
         return last;
     };
     const float sd = transform.sd_at(pair.at());
-    const int onset = last_above(rule.onset_threshold * sd, pair.left.top, LEFT, rule.quiet_before, 0);
-    const int offset = last_above(rule.offset_threshold * sd, pair.right.top, RIGHT, rule.quiet_after,
+    const int onset = last_above(rule.onset_threshold * sd, pair.left.top(transform.slope), LEFT, rule.quiet_before, 0);
+    const int offset = last_above(rule.offset_threshold * sd, pair.right.top(transform.slope), RIGHT, rule.quiet_after,
                                   onset + rule.shortest);
     return mark_at(onset, pair.at(), offset);
 }

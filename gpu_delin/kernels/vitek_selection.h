@@ -61,8 +61,15 @@ DEVICE int departure(const Mark& qrs, const Batch& batch, i64 window, const Onse
 }
 
 // Undoes the wavelet's smear, which is widest in front of an abrupt start or a pacing spike.
-DEVICE void correct_onset(Mark& qrs, const Batch& batch, i64 window, const OnsetRule& rule) {
+DEVICE void correct_onset(const Column& column, const Batch& batch, i64 window, const OnsetRule& rule) {
+    Mark& qrs = column.fused();
     const int paced = after_spike(qrs, batch, window, rule);
-    qrs.onset = paced != NONE ? paced : departure(qrs, batch, window, rule);
+    if (paced == NONE) {
+        qrs.onset = departure(qrs, batch, window, rule);
+        return;
+    }
+    // The peak may be the spike. It moves along, but no further than the beat's span.
+    const int first_peak = column.ranked([](const Mark& wave) { return wave.peak; }).values[0];
+    qrs.onset = lesser(paced, first_peak + BEAT_SPAN_MS * batch.rate_hz / 1000);
     qrs.peak = greater(qrs.peak, qrs.onset);
 }

@@ -56,9 +56,9 @@ class Parameters(MethodParameters):
     t_level: int = parameter(4, "level of the transform for T", between=LEVELS)
     t_guard_ms: float = parameter(80.0, "T begins no sooner after the QRS", between=(0, 300))
     t_window: float = parameter(0.5, "p1: share of RR in which T is sought", between=SHARE)
-    t_threshold: float = parameter(0.05, "p2: share of the QRS's amplitude", between=SHARE)
+    t_threshold: float = parameter(0.035, "p2: share of the QRS's amplitude", between=SHARE)
     t_biphasic_share: float = parameter(
-        0.85, "p3: a second peak has this share of the first's amplitude", between=SHARE
+        0.92, "p3: a second peak has this share of the first's amplitude", between=SHARE
     )
     t_biphasic_distance: float = parameter(
         0.15, "p4: and lies within this share of RR", between=SHARE
@@ -75,13 +75,13 @@ class Parameters(MethodParameters):
     t_outlier_sd: float = parameter(2.5, "p9: as for the QRS", between=(0, 100))
 
     p_level: int = parameter(4, "level of the transform for P", between=LEVELS)
-    p_guard_ms: float = parameter(20.0, "P ends no nearer to the QRS", between=(0, 300))
+    p_guard_ms: float = parameter(28.0, "P ends no nearer to the QRS", between=(0, 300))
     p_window: float = parameter(0.4, "p1: as for T", between=SHARE)
     p_threshold: float = parameter(0.02, "p2: as for T", between=SHARE)
     p_biphasic_share: float = parameter(0.9, "p3: as for T", between=SHARE)
     p_biphasic_distance: float = parameter(0.08, "p4: as for T", between=SHARE)
     p_onset_share: float = parameter(0.5, "p5: as for T", between=SHARE)
-    p_offset_share: float = parameter(0.8, "p5: as for T", between=SHARE)
+    p_offset_share: float = parameter(0.6, "p5: as for T", between=SHARE)
     p_peak_reach: float = parameter(0.2, "p6: as for T", between=SHARE)
     p_boundary_reach: float = parameter(0.15, "p7: as for T", between=SHARE)
     p_match: float = parameter(0.7, "p8: as for the QRS", between=(0, 5))
@@ -102,15 +102,45 @@ class Parameters(MethodParameters):
     qrs_gap_ms: float = parameter(
         40.0, "a slope this far from the last needs p3; 150 turns this off", between=(0, 150)
     )
+    qrs_refinement_ms: float = parameter(
+        8.0, "how far the finest level may move a boundary", between=(0, 1000)
+    )
     qrs_spread_ms: float = parameter(
         8.0, "how far a lead's boundary may lie from the fused one", between=(0, 1000)
     )
-    t_spread_ms: float = parameter(1000.0, "the same for T", between=(0, 1000))
+    t_spread_ms: float = parameter(40.0, "the same for T", between=(0, 1000))
     p_spread_ms: float = parameter(24.0, "the same for P", between=(0, 1000))
     p_steady_share: float = parameter(
         0.3, "share of the beats around that must have their P at the same distance", between=SHARE
     )
-    p_steady_ms: float = parameter(16.0, "how much those distances may differ", between=(0, 400))
+    p_steady_ms: float = parameter(20.0, "how much those distances may differ", between=(0, 400))
+
+
+NO_ADDITIONS = {
+    "remove_qrs": False,
+    "qrs_gap_ms": 150,
+    "qrs_refinement_ms": 1000,
+    "qrs_spread_ms": 1000,
+    "t_spread_ms": 1000,
+    "p_spread_ms": 1000,
+    "p_steady_share": 0,
+}
+AS_PRINTED = NO_ADDITIONS | {
+    "qrs_refractory_ms": 250,
+    "qrs_onset_share": 0.2,
+    "qrs_offset_share": 0.05,
+    "t_window": 0.6,
+    "t_threshold": 0.2,
+    "t_biphasic_share": 0.85,
+    "t_onset_share": 0.125,
+    "t_offset_share": 0.125,
+    "p_level": 3,
+    "p_guard_ms": 10,
+    "p_threshold": 0.08,
+    "p_biphasic_distance": 0.05,
+    "p_onset_share": 0.1,
+    "p_offset_share": 0.1,
+}
 
 
 @dataclass(frozen=True)
@@ -132,6 +162,7 @@ class Outline:
     gap: int
     longest: int
     fine_match: int
+    refinement: int
     onset_slope: np.float32
     offset_slope: np.float32
     large_slope: np.float32
@@ -189,6 +220,7 @@ def design(given: Parameters) -> Design:
         gap=TIMING.samples(given.qrs_gap_ms),
         longest=TIMING.samples(1000 * given.qrs_longest_s),
         fine_match=TIMING.samples(FINE_MATCH_MS),
+        refinement=TIMING.samples(given.qrs_refinement_ms),
         onset_slope=np.float32(given.qrs_onset_slope),
         offset_slope=np.float32(given.qrs_offset_slope),
         large_slope=np.float32(given.qrs_large_slope),

@@ -47,14 +47,18 @@ def refine_complex(slope: Floats, fine: Fine, wave: Wave, rule: Outline) -> Wave
     def exact(at: int) -> int:
         return fine.peak_near(at, rule.fine_match, (wave.onset, wave.offset), upward=slope[at] > 0)
 
+    def refined(primary: int, deflection: int, side: int) -> int:
+        foot = fine.foot(exact(deflection), side, slack, primary)
+        return foot if abs(foot - primary) <= rule.refinement else primary
+
     onset, peak, offset = wave.onset, exact(wave.peak), wave.offset
     slack = (rule.longest - (offset - onset)) // 2
     deflections = [crossing.at for crossing in find_crossings(slope, onset, offset)]
     if slack > 0 and deflections:
         if deflections[0] < wave.peak:
-            onset = fine.foot(exact(deflections[0]), LEFT, slack, onset)
+            onset = refined(onset, deflections[0], LEFT)
         if deflections[-1] > wave.peak:
-            offset = fine.foot(exact(deflections[-1]), RIGHT, slack, offset)
+            offset = refined(offset, deflections[-1], RIGHT)
     return Wave(min(onset, peak), peak, max(offset, peak), wave.weight)
 
 

@@ -8,7 +8,7 @@ from cpu_ref.bridging import bridge
 from cpu_ref.marks import NONE, QRS, Conditioned, Marks, P, T
 from cpu_ref.methods.vitek.lead import Transform, find_complexes
 from cpu_ref.methods.vitek.parameters import TIMING, Design, Parameters, SlowRule, design
-from cpu_ref.methods.vitek.selection import corrected_onset, select
+from cpu_ref.methods.vitek.selection import correct_onset, select
 from cpu_ref.slow_waves import Zone, drop_unsteady, find_slow_wave, zone_of
 
 __all__ = ["TIMING", "Parameters", "delineate"]
@@ -45,7 +45,7 @@ def _complexes(window: Conditioned, rules: Design) -> list[Column]:
     ]
     columns = match_complexes(found, window, rules.match, rules.selection.quorum)
     for column in columns:
-        column.fused = corrected_onset(select(column, window, rules.selection), window, rules.onset)
+        correct_onset(column, select(column, window, rules.selection), window, rules.onset)
     return columns
 
 

@@ -13,6 +13,7 @@ from cpu_ref.wavelets import cwt_filter
 TIMING = Timing(rate_hz=250, peak_reach_ms=16)
 PAPER_RATE_HZ = 500  # scales are given in samples at this rate
 WAVELET = "bior1.5"
+NEGLIGIBLE_TAP = 0.01  # of the largest: the wavelet's long, faint tails are cut off
 SHARE, SDS, WINDOWS = (0, 1), (0, 10), (0, 200)
 
 BOUNDARY_REACH_MS = 120
@@ -50,7 +51,7 @@ class Parameters(MethodParameters):
     t_offset_share: float = parameter(0.3, "the offset at this share of the second", between=SHARE)
     p_guard_ms: float = parameter(32.0, "P ends no nearer to the QRS", between=(0, 300))
     p_window: float = parameter(0.4, "as for T", between=SHARE)
-    p_threshold: float = parameter(0.3, "as for T", between=SDS)
+    p_threshold: float = parameter(0.4, "as for T", between=SDS)
     p_onset_share: float = parameter(0.7, "as for T", between=SHARE)
     p_offset_share: float = parameter(0.9, "as for T", between=SHARE)
 
@@ -60,23 +61,26 @@ class Parameters(MethodParameters):
     qrs_agreement: float = parameter(
         0.6, "share of the leads' marks that the sliding window must hold", between=SHARE
     )
-    qrs_agreement_ms: float = parameter(16.0, "that window's length", between=WINDOWS)
+    qrs_agreement_ms: float = parameter(20.0, "that window's length", between=WINDOWS)
     t_agreement: float = parameter(0.5, "as for the QRS", between=SHARE)
     t_agreement_ms: float = parameter(24.0, "as for the QRS", between=WINDOWS)
-    p_agreement: float = parameter(0.6, "as for the QRS", between=SHARE)
-    p_agreement_ms: float = parameter(16.0, "as for the QRS", between=WINDOWS)
+    p_agreement: float = parameter(0.5, "as for the QRS", between=SHARE)
+    p_agreement_ms: float = parameter(24.0, "as for the QRS", between=WINDOWS)
 
     # Not in the paper. 0 turns each off.
     spike_ratio: float = parameter(
-        1.5, "a pacing spike is this much sharper than the QRS after it", between=(0, 100)
+        1.25, "a pacing spike is this much sharper than the QRS after it", between=(0, 100)
     )
     onset_departure: float = parameter(
-        0.02, "the fused QRS has begun when the leads moved by this share of it", between=SHARE
+        0.015, "the fused QRS has begun when the leads moved by this share of it", between=SHARE
     )
     p_steady_share: float = parameter(
         0.3, "share of the beats around that must have their P at the same distance", between=SHARE
     )
-    p_steady_ms: float = parameter(16.0, "how much those distances may differ", between=(0, 400))
+    p_steady_ms: float = parameter(20.0, "how much those distances may differ", between=(0, 400))
+
+
+AS_PRINTED = {"spike_ratio": 0, "onset_departure": 0, "p_steady_share": 0}
 
 
 @dataclass(frozen=True)
@@ -90,7 +94,10 @@ class Scale:
     def at(cls, paper_scale: float) -> "Scale":
         scale = paper_scale * TIMING.rate_hz / PAPER_RATE_HZ
         taps, centre = cwt_filter(WAVELET, scale)
-        return cls(taps * np.float32(2 / np.sqrt(scale)), centre)
+        first, *_, last = np.flatnonzero(
+            np.abs(taps) > NEGLIGIBLE_TAP * np.abs(taps).max()
+        ).tolist()
+        return cls(taps[first : last + 1] * np.float32(2 / np.sqrt(scale)), centre - first)
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from cpu_ref.beat_table import Column, Wave
+from cpu_ref.beat_table import BEAT_SPAN_MS, Column, Wave
 from cpu_ref.filters import extend
 from cpu_ref.marks import Conditioned, Floats
-from cpu_ref.methods.vitek.parameters import OnsetRule, Selection
+from cpu_ref.methods.vitek.parameters import TIMING, OnsetRule, Selection
 
 
 def select(column: Column, window: Conditioned, rule: Selection) -> Wave:
@@ -27,12 +27,14 @@ def earliest_agreed(marks: list[int], rule: Selection) -> int:
     return marks[widths.index(min(widths)) + (needed - 1) // 2]
 
 
-def corrected_onset(qrs: Wave, window: Conditioned, rule: OnsetRule) -> Wave:
+def correct_onset(column: Column, qrs: Wave, window: Conditioned, rule: OnsetRule) -> None:
     """Undo the wavelet's smear, which is widest in front of an abrupt start or a pacing spike."""
     onset = _after_spike(qrs, window.signal, rule)
     if onset is None:
         onset = _departure(qrs, window, rule)
-    return qrs._replace(onset=onset, peak=max(qrs.peak, onset))
+    # The peak may be the spike. It moves along, but no further than the beat's span.
+    onset = min(onset, min(wave.peak for wave in column.found) + TIMING.samples(BEAT_SPAN_MS))
+    column.fused = qrs._replace(onset=onset, peak=max(qrs.peak, onset))
 
 
 def _after_spike(qrs: Wave, signal: Floats, rule: OnsetRule) -> int | None:
