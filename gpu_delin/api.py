@@ -82,6 +82,8 @@ def open(out: str | PathLike[str]) -> Result:
     store.read_manifest(folder)
 
     def load(name: str, record: str | None) -> pa.Table:
+        if name == "points" and not (folder / name).is_dir():
+            raise UsageError(f"{folder} has no points: run with --points into a new folder")
         chosen = None if record is None else _is_record(record)
         return store.dataset(folder, name).to_table(filter=chosen)
 

@@ -15,7 +15,7 @@ ALIGNMENT = 64
 
 
 class CpuDevice(Device):
-    batch_samples = 1_500_000
+    batch_samples = 2_000_000
     queues_in_flight = 1
 
     def __init__(self) -> None:

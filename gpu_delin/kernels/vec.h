@@ -20,6 +20,8 @@ DEVICE Vec broadcast(float value) { return value; }
 DEVICE Vec root(Vec value) { return sqrtf(value); }
 DEVICE IntVec truncated(Vec value) { return int(value); }
 DEVICE u32 lane_bits(bool comparison) { return comparison; }
+DEVICE Vec floated(IntVec value) { return float(value); }
+DEVICE Vec gather(const float* from, IntVec index) { return from[index]; }
 DEVICE IntVec lane_numbers() { return 0; }
 template <class T> DEVICE T lane(T value, int) { return value; }
 template <class T, class Combine> DEVICE T fold_lanes(T value, Combine) { return value; }
@@ -52,12 +54,23 @@ DEVICE Vec broadcast(float value) { return value - Vec{}; }
 DEVICE Vec magnitude(Vec value) { return Vec(IntVec(value) & 0x7fffffff); }
 DEVICE IntVec magnitude(IntVec value) { return value < 0 ? -value : value; }
 DEVICE IntVec truncated(Vec value) { return __builtin_convertvector(value, IntVec); }
+DEVICE Vec floated(IntVec value) { return __builtin_convertvector(value, Vec); }
 DEVICE float lane(Vec value, int index) { return value[index]; }
 DEVICE int lane(IntVec value, int index) { return value[index]; }
 
 DEVICE Vec root(Vec value) {
     for (int i = 0; i < LANES; ++i) value[i] = sqrtf(value[i]);
     return value;
+}
+
+DEVICE Vec gather(const float* from, IntVec index) {
+#if defined(__AVX512F__)
+    return _mm512_mask_i32gather_ps(Vec{}, 0xffff, __m512i(index), from, sizeof(float));
+#elif defined(__AVX2__)
+    return _mm256_i32gather_ps(from, __m256i(index), sizeof(float));
+#else
+    return Vec{from[index[0]], from[index[1]], from[index[2]], from[index[3]]};
+#endif
 }
 
 DEVICE IntVec lane_numbers() {
@@ -91,6 +104,18 @@ DEVICE u32 lane_bits(IntVec comparison) {
 }
 
 #endif
+
+// Like `gather`, for indexes below 2 * LANES, all of which may be read.
+DEVICE Vec gather_near(const float* from, IntVec index) {
+#if !ON_GPU && defined(__AVX512F__)
+    return _mm512_permutex2var_ps(load(from), __m512i(index), load(from + LANES));
+#elif !ON_GPU && defined(__AVX2__)
+    const Vec low = _mm256_permutevar8x32_ps(load(from), __m256i(index));
+    return index < LANES ? low : _mm256_permutevar8x32_ps(load(from + LANES), __m256i(index));
+#else
+    return gather(from, index);
+#endif
+}
 
 template <class V> DEVICE auto lane_max(V v) { return fold_lanes(v, [](V a, V b) { return greater(a, b); }); }
 template <class V> DEVICE auto lane_min(V v) { return fold_lanes(v, [](V a, V b) { return lesser(a, b); }); }

@@ -93,5 +93,5 @@ def _details(found: Sequence[Found], points: bool, previous_beat: float = np.nan
         "beats": table("beats", beat_columns | beats.intervals),
     }
     if points:
-        tables["points"] = points_table(waves, rows.where(rows["kind"] == POINT), names)
+        tables["points"] = points_table(waves, rows.where(rows["kind"] == POINT), names, fs)
     return _Details(tables, rows.leads, beats, lead_keys(waves), beat_keys(beats, len(found)))

@@ -9,6 +9,9 @@ from cpu_ref.marks import KIND_NAMES, NONE, Ints
 from gpu_delin.schema import FUSED_CHANNEL, FUSED_LEAD
 from gpu_delin.tables.arrow import table, text
 from gpu_delin.tables.found import Columns
+from gpu_delin.tables.intervals import Times
+
+SAME_POINT_S = 0.004  # a method's own point this near to a named one is that one
 
 
 def waves_table(waves: Columns, names: list[str]) -> pa.Table:
@@ -31,11 +34,15 @@ def waves_table(waves: Columns, names: list[str]) -> pa.Table:
     )
 
 
-def points_table(waves: Columns, own_points: Columns, names: list[str]) -> pa.Table:
+def points_table(waves: Columns, own_points: Columns, names: list[str], fs: Times) -> pa.Table:
     """List the points of each lead's waves in order: those of its row, and the method's own."""
     waves = waves.where(~waves.is_fused)
     inside = _wave_around(own_points, waves)
     own_points, inside = own_points.where(inside != NONE), inside[inside != NONE]
+    named = np.stack([waves[point][inside] for point in ("peak", "q", "r", "s")])
+    repeats = np.abs(named - own_points["peak"]) <= np.ceil(SAME_POINT_S * fs[own_points.owner])
+    is_new = ~repeats.any(axis=0)
+    own_points, inside = own_points.where(is_new), inside[is_new]
     own_levels = own_points["level"] - waves["baseline"][inside]
     own_names = len(POSITIONS) + np.searchsorted(list(POINT_NAMES), own_points["shape"])
 
