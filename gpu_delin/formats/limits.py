@@ -7,7 +7,7 @@ MOST_SIGNALS = 4096  # in one file, ECG or not
 MOST_SAMPLES_A_FRAME = 4096
 LONGEST_RECORD_DAYS = 100
 MOST_WHOLE_FILE_BYTES = 1024 * MIB  # for the formats that cannot be read by window
-DEEPEST_STRUCT = 8
+DEEPEST_STRUCT = 32
 
 # Recordings deflate 2 to 10 times. A small member may well be a flat line.
 MOST_INFLATION = 100

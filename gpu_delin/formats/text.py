@@ -10,6 +10,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16-le"),
     (codecs.BOM_UTF16_BE, "utf-16-be"),
 )
+LEGACY = "gpu_delin.legacy"  # the name of our handler for decoding errors
 PADDING = "\x1a\0"  # what old programs leave at the end of a file
 
 
@@ -22,26 +23,31 @@ def decode(data: bytes) -> str:
     if data.isascii() and b"\0" not in data:
         text = data.decode("ascii")
     else:
-        text = data.decode(encoding_of(data), "replace").replace("\ufeff", "")
+        text = data.decode(encoding_of(data), LEGACY).replace("\ufeff", "")
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return text.rstrip(PADDING)
 
 
-def encoding_of(beginning: bytes) -> str:
-    if wide := _wide_encoding(beginning):
-        return wide
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(beginning)
-    except UnicodeDecodeError:
-        if not beginning.startswith(codecs.BOM_UTF8):
-            # Only names and units depend on the code page. Of those only the micro sign bears
-            # on a number, and it is 0xB5 on Windows and the Mac, but 0xE6 under DOS.
-            return "cp850" if b"\xe6V" in beginning else "cp1252"
-    return "utf-8"
+def _legacy_character(error: UnicodeError) -> tuple[str, int]:
+    """Read a byte that is not UTF-8 as Windows' Western code page has it.
+
+    Only names and units depend on the code page. Of those only the micro sign bears on a number,
+    and it is 0xB5 on Windows and the Mac, but 0xE6 under DOS.
+    """
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    if error.encoding != "utf-8":
+        return "\ufffd", error.end
+    pair = error.object[error.start : error.start + 2]
+    return "µ" if pair == b"\xe6V" else pair[:1].decode("cp1252", "replace"), error.start + 1
 
 
-def _wide_encoding(data: bytes) -> str | None:
+codecs.register_error(LEGACY, _legacy_character)
+
+
+def encoding_of(data: bytes) -> str:
+    """Return the encoding in which to decode a file that begins with `data`, with LEGACY."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -51,7 +57,7 @@ def _wide_encoding(data: bytes) -> str | None:
         return "utf-16-le"
     if 2 * even.count(0) > len(even) and 0 not in odd:
         return "utf-16-be"
-    return None
+    return "utf-8"
 
 
 def is_web_page(text: str) -> bool:

@@ -9,9 +9,12 @@ from datetime import UTC, datetime
 from gpu_delin.errors import RecordError
 
 BLANKS = " "  # as a separator: any run of white space
+SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!")
 
-_MISSING = frozenset(("", "-", "--", "?", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"))
-_AS_TYPED = str.maketrans({"\u2212": "-", "\u2013": "-", ",": "."})
+_MISSING = {"", "-", "--", "?", "NA", "N/A", "NULL", "NONE", "<NA>", *SPREADSHEET_ERRORS}
+_AS_TYPED = str.maketrans({"\u2212": "-", "\u2013": "-", "\uff0d": "-", "\uff0e": "."})
+# A comma or a point surely groups thousands only where the other one follows.
+_THOUSANDS = re.compile(r"(?<=\d)(?:[\s'](?=\d{3}\b)|,(?=\d{3}\.)|\.(?=\d{3},))")
 _CLOCK = re.compile(r"\[?(?:(\d{1,6}):)?(\d{1,6}):(\d\d(?:\.\d+)?)(?: [\d/]+)?\]?")
 _DATED_CLOCK = re.compile(r"\d\d?[./]\d\d?[./]\d{2,4}[ T](.*)")
 _BLANK_SEPARATED = re.compile(r"\"[^\"]*\"|'[^']*'|\S+(?: [(\[][^\s)\]]*[)\]])?")
@@ -38,9 +41,14 @@ def split(line: str, separator: str) -> list[str]:
 def number(cell: str) -> float | None:
     """Return a cell's value, NaN if it says that it has none, or None if it is text."""
     try:
-        return float(cell if cell.isascii() and "," not in cell else cell.translate(_AS_TYPED))
+        return float(cell)
     except ValueError:
-        return math.nan if cell.lower() in _MISSING else None
+        if cell.upper() in _MISSING:
+            return math.nan
+    try:
+        return float(_THOUSANDS.sub("", cell.translate(_AS_TYPED)).replace(",", "."))
+    except ValueError:
+        return None
 
 
 def seconds(cell: str) -> float | None:

@@ -1,5 +1,6 @@
 """What the lines above the samples say: the rate, and the columns' names and units."""
 
+import itertools
 import json
 import math
 import re
@@ -16,7 +17,7 @@ _RATE = re.compile(
 _APPLE_RATE = re.compile(rf"{_NUMBER}\shertz")  # the words in front of it are translated
 _KEY_AND_VALUE = re.compile(r"([^,;:=\t]{1,40})[,;:=\t]+\s*(.*)")
 _NAME_KEY = re.compile(r"leads?|labels?|channels?|ableitung|dérivation|derivación")
-_BRACKETED_UNIT = re.compile(r"(.*?)\s?[(\[]([^()\[\]]{1,16})[)\]]")
+_BRACKETED_UNIT = re.compile(r"(.*?)\s?[(\[\uff08]([^()\[\]]{1,16})[)\]\uff09]")
 _SUFFIXED_UNIT = re.compile(r".*[ _/]([muµμn]V|[muµμn]?s|secs?|seconds|mmHg)", re.IGNORECASE)
 _UNIT_WORD = re.compile(r"(?i)[muµμn]?s|secs?|seconds?|hh:mm.*|samples?|adu|nu|mmhg|%|bpm|-?")
 
@@ -80,7 +81,7 @@ def _is_row_of_units(cells: list[str]) -> bool:
     units = [cell.strip("()[]") for cell in cells]
     voltages = [unit for unit in units if _is_voltage(unit) and unit != "V"]  # V is a lead too
     known = sum(_is_voltage(unit) or bool(_UNIT_WORD.fullmatch(unit)) for unit in units)
-    return (bool(voltages) and 2 * known > len(units)) or (known == len(units) > 1)
+    return (bool(voltages) and 2 * known > len(units)) or (known == len(units) and units != ["V"])
 
 
 def _column(position: int, name: str, unit: str) -> Column:
@@ -95,11 +96,11 @@ def _column(position: int, name: str, unit: str) -> Column:
 
 def _opensignals_columns(lines: list[str], width: int) -> list[Column]:
     """OpenSignals describes each device's columns in a line of JSON."""
-    if len(lines) < 2 or not lines[0].startswith("OpenSignals"):
-        return []
+    below_title = (b for a, b in itertools.pairwise(lines) if a.startswith("OpenSignals"))
+    description = next(below_title, "{}")
     columns: list[Column] = []
     try:
-        devices = sorted(json.loads(lines[1]).values(), key=lambda d: d.get("position", 0))
+        devices = sorted(json.loads(description).values(), key=lambda d: d.get("position", 0))
         for device in devices:
             names = [str(name) for name in device["column"]]
             sensors = [str(sensor) for sensor in device["sensor"]]

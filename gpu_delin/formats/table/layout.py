@@ -13,9 +13,16 @@ from gpu_delin.errors import RecordError
 from gpu_delin.formats.channels import Kind, kind_of
 from gpu_delin.formats.files import File
 from gpu_delin.formats.limits import MOST_SIGNALS
-from gpu_delin.formats.table.cells import NotATableError, find_separator, number, seconds, split
+from gpu_delin.formats.table.cells import (
+    SPREADSHEET_ERRORS,
+    NotATableError,
+    find_separator,
+    number,
+    seconds,
+    split,
+)
 from gpu_delin.formats.table.heading import Column, name_columns, stated_rate
-from gpu_delin.formats.text import PADDING, encoding_of, is_web_page
+from gpu_delin.formats.text import LEGACY, PADDING, encoding_of, is_web_page
 
 _HEAD_BYTES = 1 << 18
 _HEAD_LINES = 400
@@ -40,7 +47,7 @@ class Layout:
 
 
 def is_comment(line: str) -> bool:
-    return line.startswith(("#", "%")) and not line.startswith("#N/A")
+    return line.startswith(("#", "%")) and not line.startswith(SPREADSHEET_ERRORS)
 
 
 def is_empty(line: str) -> bool:
@@ -63,9 +70,8 @@ def find_layout(file: File) -> Layout:
         del data[min(data)]
     first_line = _first_data_line(rows, min(data), kinds)
     heading = [line for at, line in filled.items() if at < first_line]
-    while kinds[-1] == "empty" and not name_columns(heading, separator, len(kinds))[-1].name:
-        kinds.pop()  # a separator at the end of each line
-    columns = name_columns(heading, separator, len(kinds))
+    columns = _columns(heading, separator, kinds)
+    kinds = kinds[: len(columns)]
     sample = np.array([_values(cells, kinds) for cells in data.values()])
     clocks = _clocks(columns, kinds, sample)
     return Layout(
@@ -86,10 +92,21 @@ def find_layout(file: File) -> Layout:
     )
 
 
+def _columns(heading: list[str], separator: str, kinds: list[str]) -> list[Column]:
+    """Name the columns. Empty ones at the end are spare separators, unless they are named."""
+    used = max(at for at, kind in enumerate(kinds, 1) if kind != "empty")
+    columns = name_columns(heading, separator, len(kinds))
+    named = max((column.position + 1 for column in columns if column.name), default=0)
+    # "Lead,Lead I" above a single column is a key and its value.
+    if named <= used or columns[0].name.lower() == "lead":
+        return name_columns(heading, separator, used)
+    return columns[:named]
+
+
 def _first_lines(file: File) -> tuple[str, list[str]]:
     head = file.head(_HEAD_BYTES)
     encoding = encoding_of(head)
-    text = head.decode(encoding, "replace").replace("\ufeff", "").rstrip(PADDING)
+    text = head.decode(encoding, LEGACY).replace("\ufeff", "").rstrip(PADDING)
     if is_web_page(text):
         raise NotATableError(f"{file.name} is an HTML page, not a table: the download failed")
     lines = re.split(r"\r\n?|\n", text, maxsplit=_HEAD_LINES)
@@ -122,23 +139,28 @@ def _column_kinds(rows: list[list[str]]) -> list[str]:
 def _is_data(cells: list[str], kinds: list[str]) -> bool:
     numeric = [cell for cell, kind in zip(cells, kinds, strict=False) if kind == "number"]
     return (
-        len(cells) >= len(kinds) - (kinds[-1:] == ["empty"])
+        all(kind == "empty" for kind in kinds[len(cells) :])
         and not any(cells[len(kinds) :])
-        and any(numeric)
+        and any(cell.strip("-") for cell in numeric)  # dashes alone are a rule, or units
         and all(number(cell) is not None for cell in numeric)
         and all(seconds(cells[at]) is not None for at, kind in enumerate(kinds) if kind == "clock")
     )
 
 
 def _first_data_line(rows: dict[int, list[str]], first_sound: int, kinds: list[str]) -> int:
-    """A damaged first row must be reported, not taken for a title."""
+    """A damaged first row must be reported, not taken for a heading."""
     before = [at for at in rows if at < first_sound]
-    if before:
-        cells = rows[before[-1]]
-        numbers = sum(_cell_kind(cell) == "number" for cell in cells)
-        if 2 * numbers > len(kinds) > 2 and not _counts_up(cells):
-            return before[-1]
-    return first_sound
+    if not before:
+        return first_sound
+    cells = rows[before[-1]]
+    numbers = sum(bool(cell.strip("-")) and _cell_kind(cell) == "number" for cell in cells)
+    above = rows[before[-2]] if len(before) > 1 else []
+    under_leads = len(above) == len(cells) == len(kinds) and kind_of(above[-1]) is Kind.ECG
+    if under_leads and not stated_rate([" ".join(cells)]):
+        damaged = numbers > 0 or bool(re.search(r"(^|\s)-?\d+\.\d+(\s|$)", cells[0]))
+    else:
+        damaged = 2 * numbers > len(kinds) > 2 and not _counts_up(cells)
+    return before[-1] if damaged else first_sound
 
 
 def _counts_up(cells: list[str]) -> bool:
@@ -156,7 +178,7 @@ def _numbers_its_columns(rows: list[list[str]]) -> bool:
 def _values(cells: list[str], kinds: list[str]) -> list[float]:
     values = (
         seconds(cell) if kind == "clock" else number(cell)
-        for cell, kind in zip([*cells, ""], kinds, strict=False)
+        for cell, kind in zip(cells + [""] * len(kinds), kinds, strict=False)
     )
     return [math.nan if value is None else value for value in values]
 
@@ -167,8 +189,8 @@ def _clocks(columns: list[Column], kinds: list[str], sample: NDArray[Any]) -> li
     counters: list[Column] = []
     for column, kind, values in zip(columns, kinds, sample.T, strict=True):
         name = column.name.lower()
-        with np.errstate(all="ignore"):
-            steps = np.diff(values)
+        values = values[np.abs(values) < 1e30]
+        steps = np.diff(values)
         rises = len(steps) > 1 and (steps >= 0).mean() > 0.95 and values[-1] > values[0]
         if kind == "clock" or (names_time(column) and (rises or "time" in name)):
             times.append(column)
@@ -176,7 +198,8 @@ def _clocks(columns: list[Column], kinds: list[str], sample: NDArray[Any]) -> li
             leading = column.position == len(times) + len(counters) and (steps > 0).all()
             if leading or (name and _INDEX_NAME.fullmatch(name)):
                 counters.append(column)
-    counters.sort(key=lambda column: bool((sample[:, column.position] % 1 == 0).all()))
+    whole = (sample == np.floor(sample)).all(axis=0)
+    counters.sort(key=lambda column: whole[column.position])
     return times + counters
 
 

@@ -14,10 +14,11 @@ from gpu_delin.formats.files import File
 from gpu_delin.formats.limits import MIB, MOST_WHOLE_FILE_BYTES
 from gpu_delin.formats.table.cells import BLANKS, number, seconds, split
 from gpu_delin.formats.table.layout import Layout, is_comment, is_empty
-from gpu_delin.formats.text import PADDING
+from gpu_delin.formats.text import LEGACY, PADDING
 
 # Spreadsheets leave a few rows of bare separators here and there. pandas writes a gap that way.
 _SHORTEST_GAP_ROWS = 5
+_LONGEST_FOOTER_LINES = 10
 
 
 def read_columns(
@@ -40,7 +41,7 @@ def read_columns(
 def _blocks(file: File, layout: Layout) -> Iterator[tuple[int, list[str]]]:
     """Yield whole lines from the first row of samples on, with the first one's index."""
     at = 0
-    with io.TextIOWrapper(file.open(), layout.encoding, errors="replace") as stream:
+    with io.TextIOWrapper(file.open(), layout.encoding, errors=LEGACY) as stream:
         while text := stream.read(MIB):
             rest = stream.readline(MIB)
             if len(rest) == MIB:
@@ -60,7 +61,7 @@ class _Parser:
         self._readers = [number] * len(self._positions)
         if layout.clock_is_text:
             self._readers[-1] = seconds
-        self._empty_rows = 0
+        self._empty_rows = self._footer_lines = 0
         self._footer: RecordError | None = None  # text is a fault only if samples follow it
 
     def parse(self, first_line: int, lines: list[str]) -> NDArray[Any]:
@@ -92,14 +93,17 @@ class _Parser:
             return []
         if is_comment(line):
             return []
-        cells = split(line.rstrip(PADDING), self._layout.separator)
+        cells = split(line.rstrip(PADDING), self._layout.separator) or [""]
         try:
             row = self._values(cells)
         except ValueError as error:
             fault = RecordError(f"{self._file_name}, line {at + 1}: {error}")
-            if number(cells[0] if cells else "") is not None or seconds(cells[0]) is not None:
+            if number(cells[0]) is not None or seconds(cells[0]) is not None:
                 raise fault from None
             self._footer = self._footer or fault
+            self._footer_lines += 1
+            if self._footer_lines > _LONGEST_FOOTER_LINES:
+                raise self._footer from None
             return []
         if self._footer:
             raise self._footer

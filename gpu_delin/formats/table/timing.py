@@ -12,6 +12,7 @@ from gpu_delin.formats.table.layout import Layout, names_time
 from gpu_delin.record import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 
 _DAY_S = 86_400
+_LONG_AFTER_1970_MS = 1e11
 _MOST_JITTER_STEPS = 100  # wireless recorders stamp their samples in bursts
 _PER_SECOND = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
@@ -50,8 +51,10 @@ def _fit_grid(
     steps = np.diff(times)
     if wraps:
         steps[steps < -_DAY_S / 2] += _DAY_S
-    if not len(steps) or not np.isfinite(steps).all():
+    known = np.isfinite(steps)
+    if known.sum() <= len(steps) / 2:
         return None
+    steps[~known] = np.median(steps[known])
     # Rounded times make steps uneven, so a gap is a step well above nearly all the others.
     gaps = steps > 1.5 * np.quantile(steps, 0.99, method="lower")
     step = float(steps[~gaps].mean()) if not gaps.all() else 0.0
@@ -76,11 +79,10 @@ def _ticks_per_second(
     # The range of rates is less than 1000-fold, so at most one unit gives a rate within it.
     fitting = (u for u in (1.0, 1e3, 1e6, 1e9) if LOWEST_RATE_HZ <= u / step <= HIGHEST_RATE_HZ)
     unit = next(fitting, None)
-    if unit == 1.0:
+    if unit == 1.0 or origin > _LONG_AFTER_1970_MS:
         return unit
-    # Steps of 1 may as well count samples, unless they count from 1970.
-    counts_samples = math.isclose(step, 1) and origin < 1e11
-    return unit if names_time(clock) and not counts_samples and options.fs is None else None
+    # Otherwise the unit is a guess, and steps of 1 may as well count samples.
+    return unit if names_time(clock) and not math.isclose(step, 1) and not options.fs else None
 
 
 def _roundest(rate: float, doubt: float) -> float:

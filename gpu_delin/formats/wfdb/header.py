@@ -2,7 +2,10 @@
 
 import functools
 import math
+import os
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 from gpu_delin.errors import RecordError
@@ -170,10 +173,18 @@ def named_file(header_file: File, name: str) -> tuple[File, int]:
             raise RecordError(f"{header_file.name} names {name!r}, which leads out of its folder")
         # Some archives' headers keep the folder in which they were first written.
         candidates.insert(0, name.replace("\\", "/").rpartition("/")[2])
-    for candidate in candidates:
+    for candidate in _spellings(candidates):
         file = header_file.beside(candidate)
         try:
             return file, file.size()
         except (FileNotFoundError, NotADirectoryError):
             continue
     raise RecordError(f"the file {name}, which {header_file.name} names, is missing")
+
+
+def _spellings(names: list[str]) -> Iterator[str]:
+    yield from names
+    stem, dot, extension = names[0].rpartition(".")
+    yield from (stem + dot + extension.upper(), names[0].upper())  # as copied from a CD or a card
+    with suppress(UnicodeError):  # the name on disk may be in the header's legacy encoding
+        yield os.fsdecode(names[0].encode("cp1252"))
