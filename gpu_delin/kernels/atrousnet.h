@@ -27,7 +27,7 @@ struct Span {
     int first, last, top;
 };
 
-// The fused waves of each window and kind, and the scores in which they were found.
+// The fused waves of each window and kind, and the scores for their boundaries.
 struct Found {
     Span* spans;  // as many as a list of marks holds
     int* counts;

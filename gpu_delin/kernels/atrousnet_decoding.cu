@@ -4,7 +4,7 @@
 
 constexpr int SHORTEST = 16 / SAMPLE_MS, LONGEST_DIP = 24 / SAMPLE_MS;
 constexpr int REFRACTORY = 180 / SAMPLE_MS, LATEST_T = 800 / SAMPLE_MS, P_ZONE = 400 / SAMPLE_MS;
-constexpr int NEIGHBOURS = 4, SURE = 4 * ONE;
+constexpr int NEIGHBOURS = 4, ALIKE_PERCENT = 130, SURE = 4 * ONE;
 
 struct Rules {
     int qrs, p, blocked_p, t, rhythm_weight;
@@ -92,23 +92,33 @@ DEVICE Spans t_waves(const int* track, int n, Spans complexes, int threshold, Ru
     return {kept, team::compact(complexes.count, is_long, keep)};
 }
 
-DEVICE void add_rhythm(int* __restrict__ track, int n, Spans complexes, int weight,
-                       int* __restrict__ limited) {
-    for (int i : team::each(n)) limited[i] = clamp(track[i], -SURE, SURE);
+DEVICE bool are_alike(const Span* complexes, int one, int other) {
+    const auto close = [](int a, int b) { return 100 * greater(a, b) <= ALIKE_PERCENT * lesser(a, b); };
+    const Span a = complexes[one], b = complexes[other];
+    if (!close(a.last - a.first, b.last - b.first)) return false;
+    if (!one || !other) return true;
+    return close(a.first - complexes[one - 1].first, b.first - complexes[other - 1].first);
+}
+
+DEVICE void blend_rhythm(const int* __restrict__ track, int n, Spans complexes, int weight,
+                         int* __restrict__ pull, int* __restrict__ blended) {
+    for (int i : team::each(n)) blended[i] = track[i];
     team::sync();
+    const auto limited = [=](int i) { return clamp(track[i], -SURE, SURE); };
     for (int beat = 0; beat < complexes.count; ++beat) {
         const int onset = complexes.at[beat].first;
         const int width = lesser(onset - (beat ? complexes.at[beat - 1].last + 1 : 0), P_ZONE);
-        int first = greater(beat - NEIGHBOURS, 0);
-        while (complexes.at[first].first < width) ++first;
-        const int stop = lesser(beat + NEIGHBOURS + 1, complexes.count), count = stop - first;
-        const int share = weight / count;
-        for (int lag : team::each(-width, 0)) {
-            int pull = -count * limited[onset + lag];
-            for (int other = first; other < stop; ++other) pull += limited[complexes.at[other].first + lag];
-            static_assert(ONE == 1 << 8, "the shift divides by ONE, rounding down");
-            track[onset + lag] += pull * share >> 8;
+        const int start = onset - width, stop = lesser(beat + NEIGHBOURS + 1, complexes.count);
+        int count = 0;
+        for (int i : team::each(width)) pull[i] = 0;
+        for (int other = greater(beat - NEIGHBOURS, 0); other < stop; ++other) {
+            const int other_start = complexes.at[other].first - width;
+            if (other_start < 0 || !are_alike(complexes.at, beat, other)) continue;
+            for (int i : team::each(width)) pull[i] += limited(other_start + i) - limited(start + i);
+            ++count;
         }
+        static_assert(ONE == 1 << 8, "the shift divides by ONE, rounding down");
+        for (int i : team::each(width)) blended[start + i] += pull[i] * (weight / count) >> 8;
     }
     team::sync();
 }
@@ -133,9 +143,9 @@ DEVICE int keep_credible(Spans p_waves, Spans complexes, int blocked_threshold, 
     return team::compact(p_waves.count, is_credible, keep);
 }
 
-// A block for each window. Scratch: see Workspace.
+// A block for each window. Scratch: `blended` is (stride); for the rest see Workspace.
 KERNEL(find_waves, Batch batch, Activations activations, Rules rules, Found found, int capacity,
-       int* integers, u8* mask, Run* runs, int most_runs) {
+       int* integers, u8* mask, Run* runs, int most_runs, int* blended) {
     const i64 window = team::block(), slot = team::slot();
     const int n = batch.lengths[window], stride = batch.stride;
     const Workspace work{integers + slot * (stride + 1), mask + slot * stride, runs + slot * most_runs};
@@ -154,10 +164,11 @@ KERNEL(find_waves, Batch batch, Activations activations, Rules rules, Found foun
 
     const Spans complexes = strongest_runs(track(QRS), n, rules.qrs, work, list(QRS));
     const Spans ts = t_waves(t, n, complexes, rules.t, work.runs, list(T));
-    add_rhythm(p, n, complexes, rules.rhythm_weight, work.integers);
-    rule_out(p, complexes);
-    rule_out(p, ts);
-    const Spans ps = strongest_runs(p, n, rules.p, work, list(P));
+    blended += slot * stride;
+    blend_rhythm(p, n, complexes, rules.rhythm_weight, work.integers, blended);
+    rule_out(blended, complexes);
+    rule_out(blended, ts);
+    const Spans ps = strongest_runs(blended, n, rules.p, work, list(P));
     const int n_credible = keep_credible(ps, complexes, rules.blocked_p, work.runs);
     if (!team::leader()) return;
     int* const counts = found.counts + window * KINDS;

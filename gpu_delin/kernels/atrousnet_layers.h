@@ -11,7 +11,7 @@
 #endif
 
 constexpr int FRAME = 4, COARSE = 4, ONE = 256;
-constexpr int WEIGHT_BITS = 11, LIMIT = 32 * ONE - 1;
+constexpr int WEIGHT_BITS = 11, LIMIT = 64 * ONE - 1;
 constexpr int LEAD = 16, TRUNK = 32, SLOW = 48, SCORES = 4;
 
 // A layer works on this many frames at once, so it may write that far beyond the last.

@@ -45,7 +45,7 @@ DEVICE int highest(int first, int last, Number& top, ValueAt value_at) {
 }
 
 DEVICE int top_of(const int* track, Span span) {
-    IntVec top = all(-LIMIT);
+    IntVec top = all(-2 * LIMIT);
     each_vector(span.first, span.last + 1, [&](int i, auto counts) {
         top = counts ? greater(top, load(track + i)) : top;
     });
@@ -181,7 +181,8 @@ KERNEL(mark_fused, Batch batch, Found found, Sightings sightings, const float* p
     const int kind = int(list % KINDS), n = batch.lengths[window], count = found.counts[list];
     for (int k : team::each(count)) {
         const Span span = found.spans[list * lists.capacity + k];
-        const Bounds bounds = bounds_of(found.tracks + list * batch.stride, n, span, reach_of(kind));
+        const int* const track = found.tracks + list * batch.stride;
+        const Bounds bounds = bounds_of(track, n, {span.first, span.last, top_of(track, span)}, reach_of(kind));
         Mark mark = mark_at(bounds.onset, TICKS * ((bounds.first + bounds.last) / 2), bounds.offset);
         for (int lead = 0, largest = -1; lead < batch.n_leads; ++lead) {
             const i64 row = batch.row(window, lead), own = row * KINDS + kind;

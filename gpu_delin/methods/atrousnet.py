@@ -108,6 +108,7 @@ def _find_waves(
         mask=queue.scratch(windows, (stride,), np.uint8),
         runs=queue.scratch(windows, (most_runs,), run),
         most_runs=most_runs,
+        blended=queue.scratch(windows, (stride,), np.int32),
     )
     return found
 

@@ -20,6 +20,7 @@ LATEST_T = 800 // SAMPLE_MS  # after its QRS
 P_ZONE = 400 // SAMPLE_MS  # before a QRS
 
 NEIGHBOURS = 4  # beats to either side that have a say in a P wave
+ALIKE_PERCENT = 130  # if neither their RR interval nor their width is more than this of the other's
 SURE = 4 * ONE  # no beat's say is greater
 DEPTH = ONE  # a wave's boundaries lie at a score of 0, or this far below its top if that is lower
 
@@ -31,16 +32,16 @@ class Span(NamedTuple):
 
 
 def find_waves(scores: Ints, rules: Rules) -> tuple[list[list[Span]], Ints]:
-    """Return the spans of each kind, and the (3, samples) scores in which they were found."""
+    """Return the spans of each kind, and the (3, samples) scores for their boundaries."""
     tracks = scores[[P, QRS, T]]
     tracks[P] -= np.maximum(scores[T], 0)  # Where both claim a sample, the surer has it.
     tracks[T] -= np.maximum(scores[P], 0)
     complexes = _strongest_runs(tracks[QRS], rules.qrs)
     t_waves = _t_waves(tracks[T], complexes, rules.t)
-    tracks[P] = _with_rhythm(tracks[P], complexes, rules.rhythm_weight)
+    blended = _with_rhythm(tracks[P], complexes, rules.rhythm_weight)
     for span in complexes + t_waves:
-        tracks[P, span.first : span.last + 1] = -LIMIT
-    p_waves = _credible(_strongest_runs(tracks[P], rules.p), complexes, rules.blocked_p)
+        blended[span.first : span.last + 1] = -LIMIT
+    p_waves = _credible(_strongest_runs(blended, rules.p), complexes, rules.blocked_p)
     return [p_waves, complexes, t_waves], tracks
 
 
@@ -101,12 +102,27 @@ def _with_rhythm(track: Ints, complexes: list[Span], weight: int) -> Ints:
         free_from = complexes[beat - 1].last + 1 if beat else 0
         lags = np.arange(1, min(qrs.first - free_from, P_ZONE) + 1)
         total, count = np.zeros_like(lags), 0
-        for other in complexes[max(beat - NEIGHBOURS, 0) : beat + NEIGHBOURS + 1]:
-            if other.first >= len(lags):
-                total, count = total + limited[other.first - lags], count + 1
+        for other in range(max(beat - NEIGHBOURS, 0), min(beat + NEIGHBOURS + 1, len(complexes))):
+            onset = complexes[other].first
+            if onset >= len(lags) and _are_alike(complexes, beat, other):
+                total, count = total + limited[onset - lags], count + 1
         pull = total - count * limited[qrs.first - lags]
         blended[qrs.first - lags] += pull * (weight // count) // ONE
     return blended
+
+
+def _are_alike(complexes: list[Span], one: int, other: int) -> bool:
+    """Keep ectopic and sinus beats from speaking for each other. The first beat has no RR."""
+
+    def close(a: int, b: int) -> bool:
+        return 100 * max(a, b) <= ALIKE_PERCENT * min(a, b)
+
+    a, b = complexes[one], complexes[other]
+    if not close(a.last - a.first, b.last - b.first):
+        return False
+    if not one or not other:
+        return True
+    return close(a.first - complexes[one - 1].first, b.first - complexes[other - 1].first)
 
 
 def _credible(p_waves: list[Span], complexes: list[Span], blocked_threshold: int) -> list[Span]:

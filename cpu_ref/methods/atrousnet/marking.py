@@ -39,11 +39,10 @@ def lead_marks(
     """Return a mark for each span, blank where the lead lacks the wave, and their summed size."""
     marks, shapes = blank_marks(len(spans)), {}
     for i, (mark, span) in enumerate(zip(marks, spans, strict=True)):
-        top = int(scores[kind, span.first : span.last + 1].max())
         is_live = window.live_at((span.first + span.last) // 2)[lead]
-        if not is_live or top < boundary_level(span.top) + FAINTEST:
+        if not is_live or _top(scores[kind], span) < boundary_level(span.top) + FAINTEST:
             continue
-        first, last = _set_boundaries(mark, scores[kind], span._replace(top=top), REACH[kind])
+        first, last = _set_boundaries(mark, scores[kind], span, REACH[kind])
         if kind == QRS:
             mark["peak"] = TICKS * (first + np.argmax(scores[BEAT, first : last + 1]))
         else:
@@ -74,13 +73,17 @@ def fused_marks(
     return marks
 
 
+def _top(track: Ints, span: Span) -> int:
+    return int(track[span.first : span.last + 1].max())
+
+
 def _set_boundaries(mark: np.void, track: Ints, span: Span, reach: int) -> tuple[int, int]:
     """Measure how much of the wave lies to either side of the span's middle sample.
 
     Samples near the boundary level count in part, which puts a boundary between samples and
     makes it deaf to a ripple in the scores. Returns the first and last sample within the wave.
     """
-    middle, level = (span.first + span.last) // 2, boundary_level(span.top)
+    middle, level = (span.first + span.last) // 2, boundary_level(_top(track, span))
 
     def extent(samples: Ints) -> int:
         ticks = TICKS * int((samples - level + RAMP).clip(0, 2 * RAMP).sum()) // (2 * RAMP)

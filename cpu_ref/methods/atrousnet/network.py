@@ -19,7 +19,7 @@ from cpu_ref.methods.atrousnet.features import COARSE, FRAME, ONE, Activations
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
 WEIGHT_BITS = 11  # binary places of a weight
-LIMIT = 32 * ONE - 1  # no activation is larger, which keeps every sum within 32 bits
+LIMIT = 64 * ONE - 1  # no activation is larger, which keeps every sum within 32 bits
 
 LEAD, TRUNK, SLOW = 16, 32, 48  # channels
 BEAT = 3  # after P, QRS and T, the fourth score of a sample: that a QRS has its main peak there

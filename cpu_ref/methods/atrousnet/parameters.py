@@ -13,7 +13,7 @@ PROBABILITY = (0.01, 0.99)
 class Parameters(MethodParameters):
     qrs_threshold: float = parameter(0.7, "probability that a QRS must reach", between=PROBABILITY)
     p_threshold: float = parameter(
-        0.5, "probability that a P wave before a QRS must reach", between=PROBABILITY
+        0.6, "probability that a P wave before a QRS must reach", between=PROBABILITY
     )
     blocked_p_threshold: float = parameter(
         0.9, "probability that a P wave with no QRS after it must reach", between=PROBABILITY
@@ -22,7 +22,7 @@ class Parameters(MethodParameters):
         0.1, "probability that a T wave after a QRS must reach", between=PROBABILITY
     )
     rhythm_weight: float = parameter(
-        0.5, "say of the neighbouring beats in whether and where a beat has a P", between=(0, 1)
+        0.8, "say of the neighbouring beats in whether and where a beat has a P", between=(0, 1)
     )
 
 
