@@ -5,6 +5,7 @@ import logging
 import time
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from gpu_delin.archive import store
@@ -13,7 +14,6 @@ from gpu_delin.archive.files import write_json
 from gpu_delin.archive.folder import timestamp, versions
 from gpu_delin.archive.progress import Progress
 from gpu_delin.archive.task import FAILURES_SHOWN, Job, Receipt, write_part
-from gpu_delin.schema import Chunk
 
 log = logging.getLogger(__name__)
 
@@ -30,12 +30,12 @@ class Campaign:
         self.backlog = backlog
         self.progress = Progress()
         self.statuses: Counter[str] = Counter()
+        self.unsaved: dict[str, int] = {}  # how far each part in the making has got
         self.workers = 1
         self._description = {"started": timestamp()} | description
         self._backends: set[str] = set()
         self._started = time.monotonic()
         self._numbers = itertools.count()
-        self._n_unsaved = 0
 
     @property
     def elapsed_s(self) -> float:
@@ -52,25 +52,26 @@ class Campaign:
         """Write parts in this thread, one for each step."""
         while self.backlog:
             part = self.next_part()
-            receipt = write_part(self.job, part, self.backlog, self.part_s, self._on_chunk)
-            self._n_unsaved = 0
-            self.add(receipt)
+            on_progress = partial(self._between_batches, part)
+            receipt = write_part(self.job, part, self.backlog, self.part_s, on_progress)
+            self.add(part, receipt)
             yield receipt
 
-    def add(self, receipt: Receipt) -> None:
+    def add(self, part: str, receipt: Receipt) -> None:
         for record, message in receipt.failures[: max(0, FAILURES_SHOWN - self.statuses["failed"])]:
             self.progress.clear()
             log.warning("%s failed: %s", record, message)
+        self.unsaved.pop(part, None)
         self.statuses.update(receipt.statuses)
         self._backends.add(receipt.backend)
         self._write_history()
 
     def show_progress(self) -> None:
         total = self.backlog.n_listed if self.backlog.listed_all else None
-        self.progress.show(self.statuses.total() + self._n_unsaved, total)
+        self.progress.show(self.statuses.total() + sum(self.unsaved.values()), total)
 
-    def _on_chunk(self, chunk: Chunk) -> None:
-        self._n_unsaved += chunk.tables["records"].num_rows
+    def _between_batches(self, part: str, n_records: int) -> None:
+        self.unsaved[part] = n_records
         self.backlog.list_ahead(seconds=LISTING_SLICE_S)
         self.show_progress()
 

@@ -1,11 +1,13 @@
 """Starting a Dask cluster on this machine, or joining one that exists."""
 
 import logging
+import signal
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from importlib.machinery import ModuleSpec
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 
@@ -31,18 +33,21 @@ _CONFIG = {
 def local_cluster(n_workers: int, gpus: Sequence[str]) -> Iterator[Client]:
     """Start workers of one thread each, on loopback. Given GPUs, each worker sees one."""
     log.info("starting %d worker%s", n_workers, "s" * (n_workers != 1))
+    scheduler = {"cls": Scheduler, "options": _LOOPBACK}
+    workers = {i: _worker(gpus[i % len(gpus)] if gpus else None) for i in range(n_workers)}
     with (
         tempfile.TemporaryDirectory(prefix="gpu-delin-", ignore_cleanup_errors=True) as scratch,
         dask.config.set(_CONFIG, temporary_directory=scratch),
         _main_script_hidden(),
-        SpecCluster(
-            scheduler={"cls": Scheduler, "options": _LOOPBACK},
-            workers={i: _worker(gpus[i % len(gpus)] if gpus else None) for i in range(n_workers)},
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        Client(cluster, set_as_default=False) as client,
+        ExitStack() as stack,
     ):
-        yield client
+        try:
+            with _ctrl_c_held_back():
+                cluster = SpecCluster(workers, scheduler, silence_logs=logging.CRITICAL)
+                stack.enter_context(cluster)
+        except (OSError, RuntimeError) as error:
+            raise DelinError(f"cannot start workers ({error}): try fewer --workers") from error
+        yield stack.enter_context(Client(cluster, set_as_default=False))
 
 
 def connect(scheduler: str) -> Client:
@@ -60,6 +65,7 @@ def connect(scheduler: str) -> Client:
 def _worker(gpu: str | None) -> dict[str, Any]:
     options = {
         "nthreads": 1,
+        "death_timeout": 120,
         "memory_limit": 0,  # Dask holds no data of ours to spill, so pausing would only hang
         "env": {} if gpu is None else {"CUDA_VISIBLE_DEVICES": gpu},
         "silence_logs": logging.CRITICAL,
@@ -79,3 +85,20 @@ def _main_script_hidden() -> Iterator[None]:
         yield
     finally:
         main.__spec__ = spec
+
+
+@contextmanager
+def _ctrl_c_held_back() -> Iterator[None]:
+    """Threads started meanwhile, and the workers that they spawn, never get a Ctrl-C.
+
+    A terminal sends it to them all, and each would print a traceback and be started again.
+    """
+    if sys.platform == "win32":
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it later would let the signal through again
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

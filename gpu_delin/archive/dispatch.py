@@ -5,11 +5,12 @@ import logging
 import math
 import pickle
 import queue
+import time
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from distributed import Client, Future, KilledWorker
+from distributed import Client, Future, KilledWorker, get_worker
 
 import gpu_delin
 from gpu_delin.archive.campaign import LISTING_SLICE_S, Campaign
@@ -22,10 +23,10 @@ log = logging.getLogger(__name__)
 
 RETRIES = 2  # by Dask, of a task that raised
 MOST_DEATHS = 16  # of workers that held one task
-FIRST_TASK_RECORDS = 512
-MOST_TASK_RECORDS = 1 << 15
-SHORTEST_TASK_S = 1.0
+FEWEST_RECORDS, MOST_RECORDS = 512, 32_768  # of a task, until the end is near
+SHORTEST_TASK_S = 2.0
 _POLL_S = 0.5
+_REPORT_EVERY_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -46,15 +47,26 @@ def delineate_part(job: Job, version: str, part: str, sources: bytes, seconds: f
         )
     if not job.session.out.is_dir():
         raise DelinError(f"a worker cannot see {job.session.out}: use a shared file system")
-    return write_part(job, part, pickle.loads(sources), seconds)
+    last_report = time.monotonic()
+
+    def report(n_records: int) -> None:
+        nonlocal last_report
+        if time.monotonic() - last_report >= _REPORT_EVERY_S:
+            get_worker().log_event(_topic(job), (part, n_records))
+            last_report = time.monotonic()
+
+    return write_part(job, part, pickle.loads(sources), seconds, report)
 
 
 def dispatch(campaign: Campaign, client: Client) -> None:
     """Have the cluster work off the backlog."""
     dispatcher = _Dispatcher(campaign, client)
+    client.subscribe_topic(_topic(campaign.job), dispatcher.on_report)
     try:
         dispatcher.run()
     finally:
+        with suppress(Exception):  # the scheduler may be what went wrong
+            client.unsubscribe_topic(_topic(campaign.job))
         for future in dispatcher.in_flight:
             future.release()
 
@@ -66,8 +78,9 @@ class _Dispatcher:
         self._backlog = campaign.backlog
         self._client = client
         self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
-        self._rate: float | None = None  # records a second on one thread, lately
+        self._rate = 0.0  # records a second on one thread, lately
         self._threads = -1
+        self._reported: dict[str, int] = {}
 
     def run(self) -> None:
         while self._backlog or self.in_flight:
@@ -76,7 +89,14 @@ class _Dispatcher:
             while self._backlog and len(self.in_flight) <= self._threads:
                 self._submit(self._next_task())
             self._wait()
+            parts = (task.part for task in self.in_flight.values())
+            self._campaign.unsaved = {part: self._reported.get(part, 0) for part in parts}
             self._campaign.show_progress()
+
+    def on_report(self, event: tuple[float, tuple[str, int]]) -> None:
+        """Dask calls this, on a thread of its own."""
+        _, (part, n_records) = event
+        self._reported[part] = n_records
 
     def _count_threads(self) -> None:
         try:
@@ -90,14 +110,12 @@ class _Dispatcher:
 
     def _next_task(self) -> _Task:
         """Cut a task that should fill a part. A worker that runs out of time leaves the rest."""
-        size: float = FIRST_TASK_RECORDS
-        if self._rate is not None:
-            size = min(0.8 * self._campaign.part_s * self._rate, MOST_TASK_RECORDS)
+        size = min(max(self._campaign.part_s * self._rate, FEWEST_RECORDS), MOST_RECORDS)
         self._backlog.list_ahead(records=size, seconds=1.0)
         if self._backlog.listed_all:
             # Tasks shrink towards the end, so that all workers finish together.
             share = self._backlog.n_waiting / (2 * max(self._threads, 1))
-            size = min(size, max(share, SHORTEST_TASK_S * (self._rate or 0)))
+            size = min(size, max(share, SHORTEST_TASK_S * self._rate))
         size = min(math.ceil(size), self._backlog.n_waiting)
         sources: list[Source] = list(itertools.islice(self._backlog, size))
         return _Task(self._campaign.next_part(), pickle.dumps(sources), len(sources))
@@ -136,7 +154,7 @@ class _Dispatcher:
             raise _lost_scheduler(error) from error
         finally:
             future.release()
-        self._campaign.add(receipt)
+        self._campaign.add(task.part, receipt)
         self._rate = receipt.n_records / max(receipt.seconds, 1e-3)
         if receipt.n_records < task.n_records:
             self._backlog.put_back(pickle.loads(task.sources)[receipt.n_records :])
@@ -150,6 +168,10 @@ class _Dispatcher:
                 "logs and memory limits, then run the same command again to go on"
             ) from error
         self._submit(replace(task, deaths=deaths))
+
+
+def _topic(job: Job) -> str:
+    return f"gpu-delin-{job.session.id}"
 
 
 def _lost_scheduler(error: Exception) -> DelinError:

@@ -52,6 +52,7 @@ def working_in(
     elif _holds_result(out) and not overwrite:
         _check_same_settings(out, settings)  # before a wrong command can stop a right one
         _check_no_table_is_gone(out, settings)
+        _warn_of_other_version(out)
     session = Session.open(out, shard)
     try:
         session.take_over(shard)
@@ -103,6 +104,12 @@ def _check_no_table_is_gone(out: Path, settings: Settings) -> None:
     for table in settings.tables if store.parts(out, "records") else ():
         if not (out / table).is_dir():
             raise DelinError(f"{out / table} is gone: bring it back, or use --overwrite")
+
+
+def _warn_of_other_version(out: Path) -> None:
+    begun_by = store.read_manifest(out)["versions"]["gpu-delin"]
+    if begun_by != gpu_delin.__version__:
+        log.warning("%s was begun by gpu-delin %s, whose rows may differ a little", out, begun_by)
 
 
 def _drop_orphans(out: Path) -> None:

@@ -133,9 +133,12 @@ class PartWriter:
         if statuses[0] == "ok":
             for name, rows in self._unfinished.replay():
                 self._files[name].add(rows)
-        self._unfinished.clear()
+        self.drop_unfinished()
         for name, rows in tables.items():
             self._files[name].add(rows)
+
+    def drop_unfinished(self) -> None:
+        self._unfinished.clear()
 
     def finish(self) -> None:
         for file in self._files.values():

@@ -19,8 +19,8 @@ from gpu_delin.archive.session import FAILED
 from gpu_delin.archive.settings import Settings
 from gpu_delin.archive.shard import Shard
 from gpu_delin.archive.task import Job, explaining_write_errors
-from gpu_delin.devices import BACKENDS, open_device, resolve_backend
-from gpu_delin.errors import DelinError, UsageError
+from gpu_delin.devices import BACKENDS, resolve_backend
+from gpu_delin.errors import BackendError, DelinError, UsageError
 from gpu_delin.formats import ReadOptions, find_sources
 
 if TYPE_CHECKING:
@@ -34,6 +34,7 @@ PathLike = str | os.PathLike[str]
 # here, and gets one only if what is left would take longer than this.
 SMALL_JOB_RECORDS = 5000
 SMALL_JOB_S = 8.0
+_GPU_BACKENDS = ("auto", "cuda")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,9 +79,7 @@ def run(
     options = ReadOptions(leads=None if names is None else tuple(names), fs=fs)
     settings = Settings.of(method, params, options, points)
     if client is None:
-        backend = resolve_backend(backend)
-        if backend != "reference":
-            open_device(backend)  # if it cannot run, say so before touching the folder
+        backend = _local_backend(backend)
 
     sources = find_sources(paths)
     if (first := next(sources, None)) is None:
@@ -120,6 +119,23 @@ def _check_options(
         )
 
 
+def _local_backend(backend: str) -> str:
+    """Fail before the folder is touched. "auto" stays only if there is a GPU.
+
+    The GPU is not opened here: one in exclusive mode would then be closed to our own worker.
+    """
+    if backend in _GPU_BACKENDS:
+        from gpu_delin.devices.cuda import usable_gpu
+
+        try:
+            usable_gpu()
+        except BackendError:
+            if backend == "cuda":
+                raise
+            return resolve_backend(backend)
+    return backend
+
+
 def _work(campaign: Campaign, workers: int | None, client: "Client | None") -> None:
     try:
         if client is not None:
@@ -133,14 +149,15 @@ def _work(campaign: Campaign, workers: int | None, client: "Client | None") -> N
 
 
 def _work_locally(campaign: Campaign, workers: int | None) -> None:
-    backlog = campaign.backlog
-    gpus = visible_gpus() if campaign.job.backend == "cuda" and workers != 1 else []
-    n_workers = workers or (len(gpus) if campaign.job.backend == "cuda" else allowed_cpus())
-    if n_workers <= 1:
+    if workers == 1:
         for _ in campaign.work_here():
             pass
-    elif workers is None:
-        _work_while_small(campaign)
+        return
+    backlog = campaign.backlog
+    gpus = visible_gpus() if campaign.job.backend in _GPU_BACKENDS else []
+    n_workers = workers or len(gpus) or allowed_cpus()
+    if workers is None:
+        _work_while_small(campaign, n_workers)
     backlog.list_ahead(records=n_workers)
     if backlog:
         from gpu_delin.archive.cluster import local_cluster
@@ -150,13 +167,14 @@ def _work_locally(campaign: Campaign, workers: int | None) -> None:
             dispatch(campaign, client)
 
 
-def _work_while_small(campaign: Campaign) -> None:
+def _work_while_small(campaign: Campaign, n_workers: int) -> None:
+    """Do here what is not worth a cluster. A large job is worth even one worker: it may crash."""
     backlog = campaign.backlog
-    backlog.list_ahead(records=SMALL_JOB_RECORDS, seconds=1.0)
+    backlog.list_ahead(records=SMALL_JOB_RECORDS, seconds=SMALL_JOB_S)
     if backlog.listed_all:
         for receipt in campaign.work_here():
             left_s = backlog.n_waiting * receipt.seconds / receipt.n_records
-            if left_s > SMALL_JOB_S and backlog.n_waiting > 1:
+            if left_s > SMALL_JOB_S and min(n_workers, backlog.n_waiting) > 1:
                 return
 
 

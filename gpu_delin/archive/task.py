@@ -1,34 +1,24 @@
 """The unit of work, in this process or on a worker: records in, one committed part out."""
 
 import dataclasses
-import logging
 import shutil
 import threading
 import time
-from collections import Counter
-from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 
+from gpu_delin.archive import isolation
 from gpu_delin.archive.parquet import PartWriter
 from gpu_delin.archive.session import Session
 from gpu_delin.archive.settings import Settings
 from gpu_delin.engine import Engine
 from gpu_delin.errors import DelinError
-from gpu_delin.formats import Source, open_record
-from gpu_delin.record import Record, Rejected
-from gpu_delin.schema import Chunk
-
-log = logging.getLogger(__name__)
+from gpu_delin.formats import Source
 
 FAILURES_SHOWN = 5
-CRASH_MESSAGE = "the worker process died twice on this record: it crashed or ran out of memory"
-_CRASHES_TO_BLAME = 2
-_TRACE = "trace"
 
 _per_thread = threading.local()
-_one_suspect_at_a_time = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -47,13 +37,6 @@ class Job:
             _per_thread.engine = Engine(method, parameters, self.backend, self.settings.points)
             _per_thread.key = key
         return _per_thread.engine
-
-    def open(self, source: Source) -> Record | Rejected:
-        try:
-            return open_record(source, self.settings.read_options)
-        except Exception as error:  # whatever a reader raises, one record fails alone
-            log.debug("cannot open %s", source.name, exc_info=True)
-            return Rejected.because(source.name, error)
 
 
 @dataclass(frozen=True)
@@ -75,7 +58,7 @@ def write_part(
     part: str,
     sources: Iterable[Source],
     seconds: float,
-    on_chunk: Callable[[Chunk], None] = lambda chunk: None,
+    on_progress: Callable[[int], None] = lambda n_records: None,
 ) -> Receipt:
     """Delineate records until they or the time run out, and commit their rows as one part.
 
@@ -84,7 +67,7 @@ def write_part(
     """
     with explaining_write_errors(job.session):
         if (receipt := job.session.collect(part)) is None:
-            _attempt(job, part, sources, seconds, on_chunk)
+            _attempt(job, part, sources, seconds, on_progress)
             receipt = job.session.collect(part)
     job.session.check_open()
     assert receipt is not None
@@ -108,24 +91,24 @@ def _attempt(
     part: str,
     sources: Iterable[Source],
     seconds: float,
-    on_chunk: Callable[[Chunk], None],
+    on_progress: Callable[[int], None],
 ) -> None:
     engine = job.engine()
     abandoned = job.session.attempts(part)
     folder = job.session.begin(part)
     writer = PartWriter(folder)
     started = time.monotonic()
-    sources = _for_seconds(sources, seconds)
+    timely, options = _for_seconds(sources, seconds), job.settings.read_options
     if abandoned:
-        chunks = _one_by_one(job, sources, folder / _TRACE, _blamed(abandoned))
+        chunks = isolation.after_a_death(engine, timely, options, folder, abandoned)
     else:
-        chunks = _in_batches(job, sources)
+        chunks = isolation.in_batches(engine, timely, options, writer.drop_unfinished)
     try:
         with closing(chunks):
             for chunk in chunks:
                 job.session.check_open()
                 writer.add(chunk)
-                on_chunk(chunk)
+                on_progress(sum(writer.statuses.values()))
         writer.finish()
     except BaseException:
         writer.abandon()
@@ -142,36 +125,3 @@ def _for_seconds(sources: Iterable[Source], seconds: float) -> Iterator[Source]:
         yield source
         if time.monotonic() > deadline:
             return
-
-
-def _in_batches(job: Job, sources: Iterable[Source]) -> Generator[Chunk, None, None]:
-    yield from job.engine().run(map(job.open, sources))
-
-
-def _one_by_one(
-    job: Job, sources: Iterable[Source], trace: Path, blamed: set[int]
-) -> Generator[Chunk, None, None]:
-    """Go through a task whose worker died, noting each record's place before touching it.
-
-    A record that crashes its worker leaves the same note every time. A worker that is killed
-    from outside leaves a different one, or none.
-    """
-    with trace.open("wb", buffering=0) as notes:
-        for place, source in enumerate(sources):
-            if place in blamed:
-                yield from job.engine().run([Rejected(source.name, "failed", CRASH_MESSAGE)])
-                return  # commit now: a second such record must not undo this finding
-            with _one_suspect_at_a_time:
-                notes.write(b"[")
-                yield from job.engine().run([job.open(source)])
-                notes.write(b"]")
-
-
-def _blamed(attempts: Iterable[Path]) -> set[int]:
-    deaths: Counter[int] = Counter()
-    for attempt in attempts:
-        with suppress(FileNotFoundError):
-            notes = (attempt / _TRACE).read_bytes()
-            if notes.endswith(b"["):
-                deaths[len(notes) // 2] += 1
-    return {place for place, count in deaths.items() if count >= _CRASHES_TO_BLAME}

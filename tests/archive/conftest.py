@@ -1,0 +1,55 @@
+import pytest
+
+from gpu_delin.archive import campaign
+from tests.archive import helpers
+
+
+@pytest.fixture(scope="session")
+def sound(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("sound")
+    for seed in range(10):
+        helpers.write_record(folder / f"ward{seed % 3}" / f"r{seed}", seed)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def mixed(tmp_path_factory, sound):
+    """Ten sound records, three broken ones and one with no ECG."""
+    folder = tmp_path_factory.mktemp("mixed")
+    helpers.multiply(sound, folder, 1)
+    for name in ("a", "b", "z"):
+        helpers.write_broken(folder / f"{name}_broken")
+    helpers.write_without_ecg(folder / "pressure")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def large(tmp_path_factory, mixed):
+    folder = tmp_path_factory.mktemp("large")
+    helpers.multiply(mixed, folder, 300)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def mixed_result(tmp_path_factory, mixed):
+    out = tmp_path_factory.mktemp("mixed_result")
+    helpers.run(mixed, out, points=True)
+    return out
+
+
+@pytest.fixture(scope="session")
+def large_result(tmp_path_factory, large):
+    out = tmp_path_factory.mktemp("large_result")
+    helpers.run(large, out)
+    return out
+
+
+@pytest.fixture
+def out(tmp_path):
+    return tmp_path / "out"
+
+
+@pytest.fixture
+def a_part_for_each_record(monkeypatch):
+    monkeypatch.setattr(campaign, "FIRST_PART_S", -1)
+    monkeypatch.setattr(campaign, "LONGEST_PART_S", -1)
