@@ -24,6 +24,7 @@ dependencies:
   - pytest>=8
   - pip
   - pip:
+      - deflate>=0.7
       - edfio>=0.4.10
       - soundfile>=0.12
       - wfdb>=4.3.1
