@@ -16,7 +16,7 @@ from gpu_delin.plot.stored import StoredResult
 from gpu_delin.synthetic import write_archive
 
 N_GENERATED = 24
-GENERATED = "generated/ecg0000"
+GENERATED = "generated/ecg0001"
 REAL = "real/pywavelets"
 REAL_FS = 360  # PyWavelets states no rate; at this common one the heart beats 66 times a minute
 

@@ -16,6 +16,7 @@ MM_PER_S = 25
 MM_PER_MV = 10
 SQUARE_MM = 5
 CALIBRATION_MM = 10  # the room for the 1 mV pulse, left of the traces
+NARROWEST_MM = 145  # what the title and the key need
 USUAL_DURATION_S = 10
 WHOLE_UP_TO_S = 12  # so that a resting ECG of a little over ten seconds is not cut
 LONGEST_DURATION_S = 60
@@ -45,7 +46,7 @@ class Layout:
 
     @property
     def width_mm(self) -> float:
-        return _whole_squares(self.x_mm(self.span.stop))
+        return max(_whole_squares(self.x_mm(self.span.stop)), NARROWEST_MM)
 
     def x_mm(self, sample: float) -> float:
         return CALIBRATION_MM + (sample - self.span.start) * MM_PER_S / self.fs

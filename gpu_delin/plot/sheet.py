@@ -32,7 +32,6 @@ FOOTER_MM = 14
 TRACK_MM = 5
 SHADE_ABOVE_MM, SHADE_BELOW_MM = 7, 5
 SHADE_OPACITY = 0.26
-NARROWEST_MM = 145  # what the title and the footer need
 
 
 def draw_sheet(
@@ -50,7 +49,7 @@ def draw_sheet(
         tracks["ref."] = fused_reference
     tracks_end_mm = paper.height_mm + 1 + TRACK_MM * len(tracks)
     axis_mm = tracks_end_mm + (PANEL_MM if scalogram else 0)
-    width_mm = max(paper.width_mm, NARROWEST_MM)
+    width_mm = paper.width_mm
     title_mm = -margin.height_mm(findings.measures, width_mm) - TITLE_MM
     canvas = Canvas((-BORDER_MM, title_mm, width_mm + BORDER_MM, axis_mm + FOOTER_MM))
 

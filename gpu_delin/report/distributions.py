@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, MaxNLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator, MultipleLocator
 
 from cpu_ref.quality import ACCEPTABLE_QUALITY
 from gpu_delin.plot.canvas import render
@@ -13,17 +13,17 @@ from gpu_delin.plot.palette import INK, MUTED, WAVE_COLOURS
 from gpu_delin.plot.wording import MEASURES, Measure
 from gpu_delin.report.doubts import PLAUSIBLE, Values, values
 
-# Lowest, highest and bin width. Intervals come in whole samples, so their bins are 10 or 20 ms
-# wide: other widths would draw a comb at the usual rates.
+# Lowest, highest, bin width and tick step. Intervals come in whole samples: bins of another width
+# than 10 ms would draw a comb at the usual rates.
 BINS = {
-    "heart_rate_bpm": (20, 240, 5),
-    "quality": (0, 1, 0.025),
-    "qrs_axis_deg": (-180, 180, 10),
-    "p_ms": (20, 220, 10),
-    "pr_ms": (40, 440, 10),
-    "qrs_ms": (30, 250, 10),
-    "qt_ms": (200, 680, 10),
-    "qtc_fridericia_ms": (240, 680, 10),
+    "heart_rate_bpm": (20, 240, 5, 50),
+    "quality": (0, 1, 0.025, 0.25),
+    "qrs_axis_deg": (-180, 180, 10, 90),
+    "p_ms": (20, 220, 10, 50),
+    "pr_ms": (40, 440, 10, 100),
+    "qrs_ms": (30, 250, 10, 50),
+    "qt_ms": (200, 680, 10, 100),
+    "qtc_fridericia_ms": (240, 680, 10, 100),
 }
 TITLES = MEASURES | {
     "quality": Measure("Signal quality", ""),
@@ -58,7 +58,7 @@ def _distribution(column: str, measured: Values) -> Distribution:
 
 
 def _histogram(column: str, measured: Values) -> Figure:
-    low, high, width = BINS[column]
+    low, high, width, tick_step = BINS[column]
     counts, edges = np.histogram(measured.clip(low, high), round((high - low) / width), (low, high))
     centres = edges[:-1] + width / 2
     least, most = UNFLAGGED.get(column, (low, high))
@@ -71,7 +71,7 @@ def _histogram(column: str, measured: Values) -> Figure:
     axes.spines["bottom"].set_color(MUTED)
     axes.grid(axis="y", color=INK, alpha=0.1, linewidth=0.6)
     axes.tick_params(colors=MUTED, labelsize=7.5, length=2.5, left=False)
-    axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 9, 10]))
-    axes.yaxis.set_major_locator(MaxNLocator(3, integer=True, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_locator(MultipleLocator(tick_step))
+    axes.yaxis.set_major_locator(MaxNLocator(4, integer=True, steps=[1, 2, 5, 10]))
     axes.yaxis.set_major_formatter(EngFormatter(sep=""))
     return figure

@@ -18,6 +18,7 @@ PLAUSIBLE = {
     "qrs_ms": (50, 220),
     "qtc_fridericia_ms": (280, 620),
 }
+NO_BEAT = "No beat found"
 NO_FLAG = "Not flagged, but among the lowest in signal quality"
 
 Values = NDArray[np.float64]
@@ -38,12 +39,13 @@ class Doubts:
 
 
 def find_doubts(ok: pa.Table, most: int) -> Doubts:
-    """Take the worst of each flag in turn, so that flat lines do not crowd out all else."""
+    """Take the worst of each flag in turn, so that one kind of fault does not hide the rest."""
     flags, flagged = [], np.zeros(len(ok), bool)
     for reason, excess in _excesses(ok):
         raised = excess > 0
         flagged |= raised
-        flags.append(Flag(reason, int(raised.sum()), _highest(excess, raised, most)))
+        n_worst = 1 if reason == NO_BEAT else most  # flat lines all look alike
+        flags.append(Flag(reason, int(raised.sum()), _highest(excess, raised, n_worst)))
     turns = zip_longest(*([(row, flag.reason) for row in flag.worst] for flag in flags))
     others = [(row, NO_FLAG) for row in _highest(-values(ok, "quality"), ~flagged, most)]
     worst: dict[int, str] = {}
@@ -62,8 +64,9 @@ def _excesses(ok: pa.Table) -> Iterator[tuple[str, Values]]:
     """Yield each flag with a number for every record: above 0 raises it, and higher is worse."""
     quality = values(ok, "quality")
     has_no_beat = values(ok, "n_beats") == 0
-    yield f"Signal quality below {ACCEPTABLE_QUALITY:g}", ACCEPTABLE_QUALITY - quality
-    yield "No beat found", has_no_beat * (1 + np.nan_to_num(quality))  # odder in a clean signal
+    poor = f"Beats found at a signal quality below {ACCEPTABLE_QUALITY:g}"
+    yield poor, ~has_no_beat * (ACCEPTABLE_QUALITY - quality)
+    yield NO_BEAT, has_no_beat * (1 + np.nan_to_num(quality))  # odder in a clean signal
     for column, (low, high) in PLAUSIBLE.items():
         label, unit = MEASURES[column]
         measured = values(ok, column)

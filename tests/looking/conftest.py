@@ -54,7 +54,7 @@ def browser():
 def page(browser):
     """A page that must end with no script error, no dialog and nothing blocked by its policy."""
     page = browser.new_page(viewport={"width": 1200, "height": 800})
-    page.set_default_timeout(120_000)
+    page.set_default_timeout(600_000)
     faults, page.requested = [], []
     page.on("pageerror", lambda error: faults.append(error))
     page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))

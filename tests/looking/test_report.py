@@ -87,11 +87,12 @@ def test_the_worst_of_each_flag_are_taken_in_turn():
     flat = HEALTHY | {"quality": 0, "n_beats": 0, "heart_rate_bpm": None, "qrs_ms": None}
     rows = [HEALTHY, HEALTHY | {"quality": 0.6}, flat, flat, flat]
     rows += [HEALTHY | {"qrs_ms": 230}, HEALTHY | {"qrs_ms": 400}, HEALTHY | {"heart_rate_bpm": 9}]
-    doubts = find_doubts(records(rows), most=3)
-    assert list(doubts.worst) == [2, 7, 6]
-    assert [flag.count for flag in doubts.flags] == [3, 3, 1, 0, 2, 0]
-    assert doubts.n_flagged == 6
-    assert list(find_doubts(records(rows), most=7).worst.items())[-1] == (1, NO_FLAG)
+    rows += [HEALTHY | {"quality": 0.1}]
+    doubts = find_doubts(records(rows), most=4)
+    assert list(doubts.worst) == [8, 2, 7, 6]
+    assert [flag.count for flag in doubts.flags] == [1, 3, 1, 0, 2, 0]
+    assert doubts.n_flagged == 7
+    assert list(find_doubts(records(rows), most=6).worst.items())[-1] == (1, NO_FLAG)
 
 
 def test_distributions_leave_out_what_was_not_measured():

@@ -4,7 +4,7 @@
 import { clock, duration, literal } from "./text.js";
 
 const FUSED = -1;
-const MARGIN = { l: 66, r: 22, t: 8, b: 28 };
+const MARGIN = { l: 74, r: 22, t: 8, b: 28 };
 const ON_TRACKS = { xaxis: "x2", yaxis: "y2" };
 const TRACK_PX = 18;
 const LEAST_ROW_PX = 44;
