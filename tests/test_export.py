@@ -11,8 +11,10 @@ import wfdb
 from gpu_delin.archive import store
 from gpu_delin.cli import main
 from gpu_delin.export import export_annotations, export_csv, transfer
+from gpu_delin.formats import find_sources
 from gpu_delin.schema import FORMAT_VERSION, SCHEMAS
 from gpu_delin.synthetic import generate_ecg, write_record
+from tests.formats.recordings import write_wfdb
 
 
 def write_result(out, **tables):
@@ -124,10 +126,10 @@ def result(tmp_path_factory):
     """A short record, and one of several windows with a long gap."""
     folder = tmp_path_factory.mktemp("export")
     (folder / "in").mkdir()
-    short, long = generate_ecg(), generate_ecg(duration_s=400, fs=250).mv[:, :2].copy()
-    long[20_000:60_000] = np.nan
+    short, long = generate_ecg(), 200 * generate_ecg(duration_s=400, fs=250).mv[:, :2]
+    long[20_000:60_000] = -32768
     write_record(folder / "in" / "short", short.mv, 500, short.leads)
-    write_record(folder / "in" / "long", long, 250, ("I", "II"))
+    write_wfdb(folder / "in", "long", long, fs=250)
     run = ["run", str(folder / "in"), "-o", str(folder / "out"), "--method", "kalyakulina"]
     assert main([*run, "--workers", "1"]) == 0
     return folder / "out"
@@ -154,8 +156,6 @@ def test_annotations_read_back_as_what_was_found(result, tmp_path, monkeypatch):
 
 
 def test_csv_holds_the_tables_and_no_output_is_taken_for_a_record(result, tmp_path):
-    from gpu_delin.formats import find_sources
-
     assert export(result, "--format", "csv", "-o", tmp_path) == 0
     for table in ("waves", "beats", "leads", "records"):
         stored = pd.read_parquet(result / table).select_dtypes("number")

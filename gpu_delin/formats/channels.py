@@ -34,7 +34,7 @@ _OTHER_WORD = re.compile(
     r"(resp|pleth|ppg|press|temp|accel|gyro|annot|marker|event|trigger|status|thor|abd|snor).*"
     r"|.*(emg|flow)|a?bp|n?ibp|nbp.*|art|pap|cvp|icp|[lr]ap|uap|ao|s[apv]?o|co|etco|bvp|pcg|scg"
     r"|eda|gsr|acc[xyz]?|hrv?|rri?|pulse|rate|quality|peaks?|onsets?|offsets?|phase|labels?|chin"
-    r"|leg|nasal|pos(ition)?|sound|light|battery|st|edr|fs"
+    r"|leg|nasal|pos(ition)?|sound|light|battery|st|edr|fs|id|age|sex"
 )
 
 

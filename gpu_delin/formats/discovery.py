@@ -9,13 +9,14 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from gpu_delin.errors import DelinError
-from gpu_delin.formats.files import printable
+from gpu_delin.formats.files import DiskFile, printable
 from gpu_delin.formats.folders import (
     ZIP,
     Listing,
     file_sources,
     folder_sources,
     is_hidden,
+    is_record,
     split_extension,
     zip_sources,
 )
@@ -56,7 +57,10 @@ def _resolve(given: str, alone: bool) -> str | None:
     if (not known or extension == ".mat") and os.path.isfile(f"{stem}.hea"):
         return f"{stem}.hea"
     if known and os.path.isfile(path):
-        return path
+        if alone or is_record(DiskFile(path), extension):
+            return path
+        log.warning("%s holds no recording; leaving it out", printable(given))
+        return None
     endings = ", ".join([*FORMAT_OF, ZIP])
     problem = f"{printable(given)} is neither a folder nor a file ending in {endings}"
     if extension == ".dat":

@@ -51,7 +51,8 @@ def folder_sources(listing: Listing) -> Iterator[Source]:
     parts = _parts_of_wfdb_records(listing) if len(candidates) > 1 else ()
     taken: set[str] = set()
     for stem, _, extension, name in candidates:
-        if name in parts or not _is_record(listing, name, extension):
+        path, member = listing.place(name)
+        if name in parts or not is_record(file_at(path, member), extension):
             continue
         label = printable(stem)
         # The names of an archive's records go on below its own, as those in a folder do.
@@ -61,7 +62,6 @@ def folder_sources(listing: Listing) -> Iterator[Source]:
         while label in taken:
             label += "~"
         taken.add(label)
-        path, member = listing.place(name)
         if extension != ZIP:
             yield from file_sources(listing.prefix + label, FORMAT_OF[extension], path, member)
         elif member is None:
@@ -71,15 +71,15 @@ def folder_sources(listing: Listing) -> Iterator[Source]:
             yield Source(listing.prefix + label, "", path, member, problem=problem)
 
 
-def _is_record(listing: Listing, name: str, extension: str) -> bool:
+def is_record(file: File, extension: str) -> bool:
     if extension == ZIP or not hasattr(module := reader(FORMAT_OF[extension]), "holds_signal"):
         return True
     try:
-        if module.holds_signal(listing.file(name)):
+        if module.holds_signal(file):
             return True
-    except (OSError, RecordError):
-        return True  # it may be a record, so its failure is reported
-    log.debug("%s%s holds no signal", listing.prefix, printable(name))
+    except Exception:
+        return True  # it may be one, and will fail alone when it is opened
+    log.debug("%s holds no signal", file.name)
     return False
 
 
@@ -122,8 +122,8 @@ def file_sources(name: str, format_name: str, path: str, member: str | None) -> 
     try:
         for label, row, size in module.list_rows(file_at(path, member)):
             yield Source(f"{name}/{label}" if label else name, format_name, path, member, row, size)
-    except (OSError, RecordError) as error:
-        yield Source(name, format_name, path, member, problem=printable(str(error)))
+    except Exception:  # it will fail alone when it is opened
+        yield Source(name, format_name, path, member)
 
 
 def zip_sources(path: str, prefix: str) -> Iterator[Source]:

@@ -76,7 +76,7 @@ class Variables:
         stack = self._arrays[stacks[0]]
         size = math.prod(stack.shape[1:]) * stack.dtype.itemsize
         ids = self._ids(stack.shape[0])
-        if len(ids) > 1 and ids[-1] == "0" and not np.any(stack[len(ids) - 1, : _CODE_15_SHAPE[0]]):
+        if _leaf(stacks[0]) == "tracings" and len(ids) > 1 and ids[-1] == "0":
             ids.pop()  # CODE-15 ends each file with a filler
         seen: set[str] = set()
         for row, label in enumerate(ids):

@@ -17,25 +17,14 @@ from gpu_delin.formats.zip_index import Entry, open_index
 _STORED, _DEFLATED = 0, 8
 _LOCAL_HEADER = struct.Struct("<4s22xHH")
 _MOST_CHECKPOINTS = 512  # each holds up to 170 KB
-
-
-class _Checkpoint(NamedTuple):
-    """All that is needed to go on inflating from the beginning of a block."""
-
-    inflater: Any
-    consumed: int
-    crc: int
+_MOST_BLOCKS = 16  # one for each lead, where they are stored one after another
 
 
 class ZipMember(File):
-    """Deflated data can only be read forwards, so the state is kept at each block's beginning."""
-
     def __init__(self, archive: File, member: str) -> None:
         self._archive = archive
         self._member = member
-        self._checkpoints = [_Checkpoint(None, 0, 0)]
-        self._blocks: dict[int, bytes] = {}
-        self._lock = threading.Lock()
+        self._content: bytearray | None = None  # of a small member that is read in parts
 
     @property
     def name(self) -> str:
@@ -52,19 +41,21 @@ class ZipMember(File):
         return ZipMember(self._archive, posixpath.normpath(folder + name))
 
     def read_some(self, offset: int, out: memoryview) -> int:
-        count = max(0, min(len(out), self.size() - offset))
-        block_size = max(MIB, self.size() // _MOST_CHECKPOINTS)
-        if self._entry.method == _STORED and self.size() > block_size:
-            return self._archive.read_some(self._data_offset + offset, out[:count])
-        done = 0
-        while done < count:
-            index, lead_in = divmod(offset + done, block_size)
-            piece = memoryview(self._block(index, block_size))[lead_in : lead_in + count - done]
-            out[done : done + len(piece)] = piece
-            done += len(piece)
-        if count == self.size():  # a batch of short records should not hold their bytes twice
-            self._blocks = {}
-        return count
+        entry = self._entry
+        out = out[: max(0, entry.size - offset)]
+        if max(entry.size, entry.stored_size) <= MIB:
+            content = self._content or self._unpack_whole()
+            out[:] = memoryview(content)[offset : offset + len(out)]
+            # A batch of short records should not hold their bytes twice.
+            self._content = content if offset + len(out) < entry.size else None
+        elif entry.method == _STORED:
+            self._archive.read_into(self._data_offset + offset, out)
+        else:
+            try:
+                self._inflater.read_into(offset, out)
+            except zlib.error as error:
+                raise self._damaged() from error
+        return len(out)
 
     @cached_property
     def _entry(self) -> Entry:
@@ -89,47 +80,79 @@ class ZipMember(File):
             raise self._damaged()
         return self._entry.offset + len(header) + n_name + n_extra
 
+    @cached_property
+    def _inflater(self) -> "_Inflater":
+        return _Inflater(self._archive, self._data_offset, self._entry)
+
     def _damaged(self) -> RecordError:
         return RecordError(f"{self.name} is damaged in {self._archive.name}: download it again")
 
-    def _block(self, index: int, block_size: int) -> bytes:
-        with self._lock:
-            blocks = self._blocks
-            if index not in blocks:
-                for earlier in range(len(self._checkpoints) - 1, index):
-                    self._unpack(earlier, block_size)
-                blocks[index] = self._unpack(index, block_size)
-                if len(blocks) > 16:  # one for each lead, if they are stored one after another
-                    del blocks[next(iter(blocks))]
-            return blocks[index]
+    def _unpack_whole(self) -> bytearray:
+        import deflate  # libdeflate: over twice as fast as zlib, but it cannot stream
 
-    def _unpack(self, index: int, block_size: int) -> bytes:
-        inflater, consumed, crc = self._checkpoints[index]
-        length = min(block_size, self.size() - index * block_size)
-        if self._entry.method == _STORED:
-            block = bytes(self._archive.read(self._data_offset, length))
-        else:
-            inflater = inflater.copy() if inflater else zlib.decompressobj(-zlib.MAX_WBITS)
-            block, consumed = self._inflate(inflater, consumed, length)
-        crc = zlib.crc32(block, crc)
-        if index * block_size + length == self.size():
-            if crc != self._entry.crc:
-                raise self._damaged()
-        elif index + 1 == len(self._checkpoints):
-            self._checkpoints.append(_Checkpoint(inflater, consumed, crc))
-        return block
-
-    def _inflate(self, inflater: Any, consumed: int, length: int) -> tuple[bytes, int]:
-        pieces = []
-        while length:
-            step = min(MIB // 8, self._entry.stored_size - consumed)
-            data = self._archive.read(self._data_offset + consumed, step)
+        entry = self._entry
+        content = self._archive.read(self._data_offset, entry.stored_size)
+        if entry.method == _DEFLATED:
             try:
-                pieces.append(inflater.decompress(data, length))
-            except zlib.error as error:
+                content = deflate.deflate_decompress(content, max(1, entry.size))
+            except deflate.DeflateError as error:
                 raise self._damaged() from error
-            consumed += step - len(inflater.unconsumed_tail)
-            length -= len(pieces[-1])
-            if length and (inflater.eof or not step):
-                raise self._damaged()
-        return b"".join(pieces), consumed
+        if len(content) != entry.size or deflate.crc32(content) != entry.crc:
+            raise self._damaged()
+        return content
+
+
+class _Checkpoint(NamedTuple):
+    """All that is needed to go on inflating from the beginning of a block."""
+
+    stream: Any
+    consumed: int
+    crc: int
+
+
+class _Inflater:
+    """Deflated data can only be read forwards, so the state is kept at each block's beginning."""
+
+    def __init__(self, archive: File, data_offset: int, entry: Entry) -> None:
+        self._archive, self._data_offset, self._entry = archive, data_offset, entry
+        self._block_size = max(MIB, entry.size // _MOST_CHECKPOINTS)
+        self._checkpoints = [_Checkpoint(zlib.decompressobj(-zlib.MAX_WBITS), 0, 0)]
+        self._blocks: dict[int, bytes] = {}
+        self._lock = threading.Lock()
+
+    def read_into(self, offset: int, out: memoryview) -> None:
+        while out:
+            index, lead_in = divmod(offset, self._block_size)
+            piece = memoryview(self._block(index))[lead_in : lead_in + len(out)]
+            out[: len(piece)] = piece
+            offset, out = offset + len(piece), out[len(piece) :]
+
+    def _block(self, index: int) -> bytes:
+        with self._lock:
+            if index not in self._blocks:
+                for earlier in range(len(self._checkpoints) - 1, index):
+                    self._inflate(earlier)
+                self._blocks[index] = self._inflate(index)
+                if len(self._blocks) > _MOST_BLOCKS:
+                    del self._blocks[next(iter(self._blocks))]
+            return self._blocks[index]
+
+    def _inflate(self, index: int) -> bytes:
+        stream, consumed, crc = self._checkpoints[index]
+        stream, block = stream.copy(), bytearray()
+        left = self._entry.size - index * self._block_size
+        while missing := min(left, self._block_size) - len(block):
+            step = min(MIB // 8, self._entry.stored_size - consumed)
+            piece = stream.decompress(
+                self._archive.read(self._data_offset + consumed, step), missing
+            )
+            if len(piece) < missing and (stream.eof or not step):
+                raise zlib.error("the data ends early")
+            consumed += step - len(stream.unconsumed_tail)
+            block += piece
+        crc = zlib.crc32(block, crc)
+        if len(block) == left and crc != self._entry.crc:
+            raise zlib.error("the checksum is wrong")
+        if index + 1 == len(self._checkpoints):
+            self._checkpoints.append(_Checkpoint(stream, consumed, crc))
+        return bytes(block)

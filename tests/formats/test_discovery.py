@@ -79,6 +79,16 @@ def test_a_long_zip_member_by_window(tmp_path, method):
     assert_windows_match_whole(record, 5)
 
 
+@pytest.mark.parametrize("n_samples", [600, 400_000])
+def test_damage_to_a_deflated_member_is_noticed(tmp_path, n_samples):
+    write_wfdb(tmp_path / "in", x=samples(n_samples))
+    content = bytearray(zip_folder(tmp_path / "in", tmp_path / "r.zip").read_bytes())
+    content[len(content) // 2] ^= 1
+    (tmp_path / "r.zip").write_bytes(content)
+    with pytest.raises(RecordError, match=r"r\.dat is damaged"):
+        read(tmp_path / "r.zip").raw()
+
+
 def test_zip64(tmp_path, monkeypatch):
     monkeypatch.setattr(zipfile, "ZIP64_LIMIT", 10)
     write_wfdb(tmp_path / "in")
@@ -113,7 +123,7 @@ def test_ways_to_name_one_record(mixed):
     spellings = [mixed / name for name in ("a", "a.hea", "a.dat", "a.atr")]
     for path in spellings:
         assert names(path) == ["a"]
-    assert names(*spellings, mixed / "m.mat") == ["a", "m"]
+    assert names(*spellings, mixed / "m.mat", mixed / "LICENSE.txt") == ["a", "m"]
 
 
 def test_wrong_inputs_fail_before_anything_is_listed(mixed):

@@ -41,6 +41,7 @@ FORMS = {
     "minus signs": PLAIN.replace("-", "−"),
     "index": timed("", str),
     "index from 1": timed("sample", lambda i: str(i + 1)),
+    "subject": timed("subject_id", lambda i: "7"),
     "notes": timed("note", lambda i: "lying"),
     "other signal": timed("Resp", lambda i: str(i % 7)),
 }
@@ -112,7 +113,7 @@ def test_what_pandas_writes(tmp_path, index, leads):
     import pandas as pd
 
     x = samples(leads=leads) / 8
-    x[100:150] = np.nan
+    x[:250] = x[400:450] = np.nan
     record = table(tmp_path, pd.DataFrame(x).to_csv(index=index), fs=500)
     np.testing.assert_array_equal(record.raw(), x)
 

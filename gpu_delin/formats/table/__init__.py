@@ -12,7 +12,7 @@ from gpu_delin.formats.channels import Kind, choose_channels, kind_of, lead_name
 from gpu_delin.formats.files import File
 from gpu_delin.formats.source import ReadOptions, Source
 from gpu_delin.formats.table.cells import NotATableError
-from gpu_delin.formats.table.layout import Layout, find_layout
+from gpu_delin.formats.table.layout import Layout, find_layout, names_time
 from gpu_delin.formats.table.rows import read_columns
 from gpu_delin.formats.table.timing import fill_gaps, rate_and_places
 from gpu_delin.record import LOWEST_RATE_HZ, Record
@@ -21,6 +21,7 @@ _METADATA = re.compile(
     r"age|sex|gender|id|(patient|subject|record|exam|study|ecg|file)(id|name)?s?|height|weight"
     r"|onset|offset|peaks?|beat|wave|labels?|class|symbol|type|diagnosis|axis|rr|pr|qrs|qtc?"
 )
+_LEAD = re.compile(r"e[ck]g[ _-]?\d*|(e[ck]g|lead)?[ _-]?(i{1,3}|av[rlf]|v\d|mlii)", re.IGNORECASE)
 _NUMBERED = re.compile(r"(ch(annel)?|col(umn)?|sig(nal)?|values?|amplitude|voltage|raw)?\W?_?\d*")
 _LISTS = re.compile(r"records.*|(sha|md5).*|.*(annotations?|checksums?|peaks)\..*", re.IGNORECASE)
 
@@ -34,28 +35,15 @@ def holds_signal(file: File) -> bool:
     signals = layout.signals
     if len(layout.sample) < LOWEST_RATE_HZ or not signals:
         return False
-    if layout.rate is not None:
+    if layout.rate is not None or any(_LEAD.fullmatch(column.name) for column in signals):
         return True
-    if any(_is_lead(column.name) for column in signals):
-        return True
+    timed = layout.clock is not None and (layout.clock_is_text or names_time(layout.clock))
     words = [re.findall("[a-z]+", column.name.lower()) for column in layout.columns]
     if _LISTS.fullmatch(file.name) or any(map(_METADATA.fullmatch, itertools.chain(*words))):
-        return _is_smooth(layout) and any(_is_plain_ecg(column.name) for column in signals)
-    if layout.has_text:
-        return _is_smooth(layout)
+        named = any(kind_of(column.name) is Kind.ECG for column in signals)
+        return (timed or named) and _is_smooth(layout)
     unnamed = all(_NUMBERED.fullmatch(column.name.lower()) for column in signals)
-    return unnamed or layout.clock is not None or _is_smooth(layout)
-
-
-def _is_lead(name: str) -> bool:
-    """Whether a name is that of a lead, and does not merely mention the ECG as `ecg_id` does."""
-    return kind_of(name) is Kind.ECG and bool(
-        re.fullmatch(r"(e[ck]g|lead)?[ _-]?(\d*|i+|av[rlf]|v\d|mlii)", name.lower())
-    )
-
-
-def _is_plain_ecg(name: str) -> bool:
-    return kind_of(name) is Kind.ECG and not re.search(r"(?i)(\b|_)id\b", name)
+    return ((unnamed or timed) and not layout.has_text) or _is_smooth(layout)
 
 
 def _is_smooth(layout: Layout) -> bool:

@@ -16,7 +16,7 @@ _AS_TYPED = str.maketrans({"\u2212": "-", "\u2013": "-", "\uff0d": "-", "\uff0e"
 # A comma or a point surely groups thousands only where the other one follows.
 _THOUSANDS = re.compile(r"(?<=\d)(?:[\s'](?=\d{3}\b)|,(?=\d{3}\.)|\.(?=\d{3},))")
 _CLOCK = re.compile(r"\[?(?:(\d{1,6}):)?(\d{1,6}):(\d\d(?:\.\d+)?)(?: [\d/]+)?\]?")
-_DATED_CLOCK = re.compile(r"\d\d?[./]\d\d?[./]\d{2,4}[ T](.*)")
+_DATED_CLOCK = re.compile(r"(?:\d\d?[./]\d\d?[./]\d{2,4}|\d+ days?)[ T](.*)")
 _BLANK_SEPARATED = re.compile(r"\"[^\"]*\"|'[^']*'|\S+(?: [(\[][^\s)\]]*[)\]])?")
 _DECIMAL_COMMA = re.compile(r"[-+\u2212]?\d+(,\d+)?([eE][-+]?\d+)?")
 
@@ -35,6 +35,8 @@ def split(line: str, separator: str) -> list[str]:
             cells = line.split(separator)
     else:
         cells = line.split(separator)
+        if "'" not in line:
+            return [cell.strip() for cell in cells]
     return [cell.strip().strip("\"'").strip() for cell in cells]
 
 
@@ -54,7 +56,7 @@ def number(cell: str) -> float | None:
 def seconds(cell: str) -> float | None:
     """Return a time written as 1:02.5, as 14:01:02.5 or in ISO 8601."""
     cell = cell.replace(",", ".")
-    if dated := _DATED_CLOCK.fullmatch(cell):  # day and month may be in either order
+    if dated := _DATED_CLOCK.fullmatch(cell):  # the day is not needed, and its form is ambiguous
         cell = dated[1]
     if clock := _CLOCK.fullmatch(cell):
         return int(clock[1] or 0) * 3600 + int(clock[2]) * 60 + float(clock[3])

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from gpu_delin.formats.channels import mv_per_unit
 from gpu_delin.formats.table.cells import BLANKS, number, split
 
+_MOST_WORDS_IN_A_NAME = 4
 _NUMBER = r"(?P<value>\d{1,9}(?:[.,]\d{1,15})?)"
 _RATE = re.compile(
     r"(?:sampl\w{0,3}[ _-]?(?:rate|freq\w{0,6})|\b(?:fs|sfreq|srate)|abtast\w{0,8}|échantillonnage)"
@@ -55,8 +56,9 @@ def name_columns(lines: list[str], separator: str, width: int) -> list[Column]:
         elif pair and _NAME_KEY.fullmatch(pair[1].strip('" ').lower()) and not names:
             listed = [value] if width == 1 else re.split(r"\s*[,;\t]\s*", value)
             names = listed if len(listed) == width else cells
-        elif not names and not (pair and width == 1) and not stated_rate([line]):
-            names = cells
+        elif not names and not stated_rate([line]):
+            is_title = width == 1 and (pair or len(line.split()) > _MOST_WORDS_IN_A_NAME)
+            names = [] if is_title else cells
     names, units = names or [""] * width, units or [""] * width
     return [_column(*fields) for fields in zip(range(width), names, units, strict=True)]
 

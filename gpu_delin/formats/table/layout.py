@@ -1,5 +1,6 @@
 """The shape of a text file, judged from its beginning."""
 
+import itertools
 import math
 import re
 from collections import Counter
@@ -25,7 +26,7 @@ from gpu_delin.formats.table.heading import Column, name_columns, stated_rate
 from gpu_delin.formats.text import LEGACY, PADDING, encoding_of, is_web_page
 
 _HEAD_BYTES = 1 << 18
-_HEAD_LINES = 400
+_HEAD_LINES = 200
 _TIME_NAME = re.compile(
     r"t|[muµμn]?s|secs?|seconds?|millis.*|t[ _].*|.*(time|zeit|temps|tiempo|elapsed).*"
 )
@@ -36,7 +37,7 @@ _INDEX_NAME = re.compile(r"|#|n|no\.?|nr\.?|idx|index|row|unnamed.*|sample.*|cou
 class Layout:
     encoding: str
     separator: str
-    first_line: int  # of the samples, counted from 0
+    first_line: int  # below the heading, counted from 0
     columns: list[Column]
     signals: list[Column]
     clock: Column | None  # the column of times, or else of sample numbers
@@ -56,13 +57,14 @@ def is_empty(line: str) -> bool:
 
 def find_layout(file: File) -> Layout:
     encoding, lines = _first_lines(file)
-    filled = {at: line for at, line in enumerate(lines) if not is_empty(line)}
+    numbered = ((at, line) for at, line in enumerate(lines) if not is_empty(line))
+    filled = dict(itertools.islice(numbered, _HEAD_LINES))
     uncommented = {at: line for at, line in filled.items() if not is_comment(line)}
     if not uncommented:
         raise NotATableError(f"{file.name} holds no samples")
     separator = find_separator(list(uncommented.values()))
     rows = {at: split(line, separator) for at, line in uncommented.items()}
-    kinds = _column_kinds(list(rows.values()))
+    kinds = _column_kinds(list(rows.values()), split(lines[-2:][0], separator))
     data = {at: cells for at, cells in rows.items() if _is_data(cells, kinds)}
     if not data:
         raise NotATableError(f"{file.name} has no rows of numbers")
@@ -77,7 +79,7 @@ def find_layout(file: File) -> Layout:
     return Layout(
         encoding=encoding,
         separator=separator,
-        first_line=first_line,
+        first_line=max((at + 1 for at in filled if at < first_line), default=0),
         columns=columns,
         signals=[
             column
@@ -109,9 +111,9 @@ def _first_lines(file: File) -> tuple[str, list[str]]:
     text = head.decode(encoding, LEGACY).replace("\ufeff", "").rstrip(PADDING)
     if is_web_page(text):
         raise NotATableError(f"{file.name} is an HTML page, not a table: the download failed")
-    lines = re.split(r"\r\n?|\n", text, maxsplit=_HEAD_LINES)
-    if len(lines) > _HEAD_LINES or (len(head) == _HEAD_BYTES and len(lines) > 1):
-        lines.pop()  # the rest, or a line that was cut
+    lines = re.split(r"\r\n?|\n", text)
+    if len(head) == _HEAD_BYTES and len(lines) > 1:
+        lines.pop()  # it was cut
     if len(re.findall(r"\d[,;\t ]+[-\d]", lines[0])) > MOST_SIGNALS // 4:
         raise RecordError(f"{file.name} has over a thousand columns: samples go in rows")
     return encoding, lines
@@ -125,7 +127,7 @@ def _cell_kind(cell: str) -> str:
     return "text" if seconds(cell) is None else "clock"
 
 
-def _column_kinds(rows: list[list[str]]) -> list[str]:
+def _column_kinds(rows: list[list[str]], much_later: list[str]) -> list[str]:
     """Call each column "number", "clock", "text" or "empty", after most of its later cells."""
     body = rows[len(rows) // 2 :][:50]
     width = Counter(map(len, body)).most_common(1)[0][0]
@@ -133,6 +135,9 @@ def _column_kinds(rows: list[list[str]]) -> list[str]:
     for cells in zip(*(row for row in body if len(row) == width), strict=True):
         counts = Counter(kind for kind in map(_cell_kind, cells) if kind != "empty")
         kinds.append(counts.most_common(1)[0][0] if counts else "empty")
+    for at, cell in enumerate(much_later[:width]):  # a lead may begin with a gap
+        if kinds[at] == "empty" and _cell_kind(cell) == "number":
+            kinds[at] = "number"
     return kinds
 
 
@@ -170,9 +175,11 @@ def _counts_up(cells: list[str]) -> bool:
 
 def _numbers_its_columns(rows: list[list[str]]) -> bool:
     """Whether the first row is the 0, 1, 2, ... that pandas puts above unnamed columns."""
-    if len(rows) < 2 or not _counts_up(rows[0]) or _counts_up(rows[1]):
+    if len(rows) < 2 or not _counts_up(rows[0]):
         return False
-    return len(rows[0]) > 3 or not rows[0][0] or all("." in row[-1] for row in rows[1:])
+    above_an_index = not rows[0][0] and bool(rows[1][0])
+    stands_out = len(rows[0]) > 3 or all("." in row[-1] for row in rows[1:])
+    return above_an_index or (stands_out and not _counts_up(rows[1]))
 
 
 def _values(cells: list[str], kinds: list[str]) -> list[float]:
@@ -194,7 +201,7 @@ def _clocks(columns: list[Column], kinds: list[str], sample: NDArray[Any]) -> li
         rises = len(steps) > 1 and (steps >= 0).mean() > 0.95 and values[-1] > values[0]
         if kind == "clock" or (names_time(column) and (rises or "time" in name)):
             times.append(column)
-        elif kind == "number" and rises and kind_of(column.name) is not Kind.ECG:
+        elif kind == "number" and rises and (kind_of(name) is not Kind.ECG or (steps == 1).all()):
             leading = column.position == len(times) + len(counters) and (steps > 0).all()
             if leading or (name and _INDEX_NAME.fullmatch(name)):
                 counters.append(column)
