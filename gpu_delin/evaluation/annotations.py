@@ -102,23 +102,34 @@ class AnnotatedRecord:
             raise RecordError(f"cannot read the header {self.file('hea')}: {error}") from error
 
     def _annotations(self, extension: str) -> tuple[Samples, Any]:
-        import wfdb
+        return _read_annotations(self.path, extension, _version(self.file(extension)))
 
-        try:
-            marks = wfdb.rdann(str(self.path), extension)
-        except Exception as error:
-            raise RecordError(
-                f"{self.file(extension)} is not a readable WFDB annotation file: {error}"
-            ) from error
-        return marks.sample.astype(float), np.array(marks.symbol, dtype=str)
+
+def _version(path: Path) -> tuple[int, ...]:
+    """Return what tells a cache that a file has changed."""
+    status = path.stat()
+    return status.st_ino, status.st_mtime_ns, status.st_size
+
+
+@lru_cache(maxsize=4096)  # wfdb takes milliseconds for a file, and one run is scored many times
+def _read_annotations(record: Path, extension: str, _version: object) -> tuple[Samples, Any]:
+    import wfdb
+
+    try:
+        marks = wfdb.rdann(str(record), extension)
+    except Exception as error:
+        raise RecordError(
+            f"{record}.{extension} is not a readable WFDB annotation file: {error}"
+        ) from error
+    return marks.sample.astype(float), np.array(marks.symbol, dtype=str)
 
 
 def _wave_list(path: Path) -> dict[str, Waves]:
-    return _read_wave_list(path, path.stat().st_mtime_ns) if path.is_file() else {}
+    return _read_wave_list(path, _version(path)) if path.is_file() else {}
 
 
 @lru_cache(maxsize=4)
-def _read_wave_list(path: Path, _version: int) -> dict[str, Waves]:
+def _read_wave_list(path: Path, _version: object) -> dict[str, Waves]:
     import pandas as pd
 
     listed: dict[str, Waves] = {}
