@@ -1,0 +1,122 @@
+"""Score `atrousnet` on held-out records, and measure how far disturbances move its waves."""
+
+import argparse
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import wfdb
+from numpy.random import Generator
+from numpy.typing import NDArray
+from scipy.signal import resample_poly
+
+from bench.accuracy import DATABASE_OF, held_out
+from bench.pages import DOCS, markdown_table, replace_block
+from gpu_delin.api import result_of
+from gpu_delin.engine import Engine
+from gpu_delin.evaluation import evaluate
+from gpu_delin.formats import ReadOptions, find_sources, open_record
+from gpu_delin.formats.arrays import array_record
+from gpu_delin.record import Record
+
+PAGE = DOCS / "methods" / "atrousnet.md"
+FS = 500
+STEADY_MS = 30
+
+Signal = NDArray[np.float64]
+Disturbance = Callable[[Signal, Generator], Signal]
+
+
+def sine(frequency_hz: float, size: float) -> Disturbance:
+    """`size` is the amplitude, as a share of each lead's range."""
+
+    def add(x: Signal, rng: Generator) -> Signal:
+        angles = 2 * np.pi * (frequency_hz * np.arange(len(x))[:, None] / FS + rng.random(12))
+        return x + size * np.ptp(x, axis=0) * np.sin(angles)
+
+    return add
+
+
+def lose_two_leads(noise_mv: float) -> Disturbance:
+    def lose(x: Signal, rng: Generator) -> Signal:
+        return np.where(rng.permutation(12) < 2, rng.normal(0, noise_mv, x.shape), x)
+
+    return lose
+
+
+def keep_one_in(step: int) -> Disturbance:
+    return lambda x, _: resample_poly(x, 1, step, padtype="line")
+
+
+# What is done, the rate that the result is said to have, and by how much it has fewer samples.
+DISTURBANCES: dict[str, tuple[Disturbance, int, int]] = {
+    "wander at 0.3 Hz, amplitude equal to the QRS": (sine(0.3, 1), FS, 1),
+    "wander at 0.5 Hz, amplitude equal to the QRS": (sine(0.5, 1), FS, 1),
+    "50 Hz hum, amplitude 20 % of the QRS": (sine(50, 0.2), FS, 1),
+    "60 Hz hum, amplitude 20 % of the QRS": (sine(60, 0.2), FS, 1),
+    "all leads inverted": (lambda x, _: -x, FS, 1),
+    "tenfold gain": (lambda x, _: 10 * x, FS, 1),
+    "two flat leads": (lose_two_leads(0), FS, 1),
+    "two leads of noise": (lose_two_leads(0.05), FS, 1),
+    "sampled at 100 Hz": (keep_one_in(5), 100, 5),
+    "twice as fast, like a newborn": (keep_one_in(2), FS, 2),
+}
+
+
+def waves_of(records: Iterable[Record]) -> pd.DataFrame:
+    return result_of(Engine("atrousnet").run(records)).waves
+
+
+def accuracy_table(data: Path) -> str:
+    rows, waves = [], {}
+    for protocol, name in DATABASE_OF.items():
+        records = held_out(data / name)
+        if name not in waves:
+            sources = find_sources([data / name / f"{record}.hea" for record in records])
+            waves[name] = waves_of(open_record(source, ReadOptions()) for source in sources)
+        scored = evaluate(waves[name], data / name, protocol, records)
+        f1, mae_ms = scored.summary["f1"], scored.summary["mae_ms"]
+        rows.append([f"`{protocol}`", str(scored.n_records), f"{f1:.2f}", f"{mae_ms:.1f}"])
+    return markdown_table(["protocol", "records", "F1 %", "MAE ms"], rows)
+
+
+def offsets(signals: Mapping[str, Signal], fs: int) -> dict[tuple[str, str], Signal]:
+    """Return the fused offsets by record and wave."""
+    waves = waves_of(array_record(x, fs, name) for name, x in signals.items())
+    groups = waves.query("channel == -1 and offset.notna()").groupby(["record", "wave"])
+    return {key: group["offset"].to_numpy(float) for key, group in groups}
+
+
+def steadiness_table(data: Path) -> str:
+    signals = {
+        f"{database}/{name}": wfdb.rdrecord(str(data / database / name)).p_signal
+        for database in ("ludb", "rdb")
+        for name in held_out(data / database)
+    }
+    before, rows = offsets(signals, FS), []
+    for name, (disturb, fs, shrunk) in DISTURBANCES.items():
+        rng = np.random.default_rng(0)
+        after = offsets({key: disturb(x, rng) for key, x in signals.items()}, fs)
+        steady: dict[str, list[bool]] = {"P": [], "QRS": [], "T": []}
+        for (record, wave), was in before.items():
+            now = after.get((record, wave), np.empty(0)) * shrunk
+            moved = np.abs(was[:, None] - now).min(axis=1, initial=np.inf)
+            steady[wave] += list(moved * 1000 / FS <= STEADY_MS)
+        rows.append([name, *(f"{100 * np.mean(kept):.1f}" for kept in steady.values())])
+    return markdown_table(["disturbance", "P %", "QRS %", "T %"], rows)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m bench.atrousnet", description=__doc__)
+    parser.add_argument("data", type=Path, help="a folder with ludb/, qtdb/, rdb/ and mitdb/")
+    parser.add_argument("--write", action="store_true", help="put the tables into docs/")
+    args = parser.parse_args()
+    for name, make_table in {"accuracy": accuracy_table, "steadiness": steadiness_table}.items():
+        print(table := make_table(args.data), end="\n\n")
+        if args.write:
+            replace_block(PAGE, name, table)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,207 @@
+"""atrousnet: kernels against the reference, rhythms, noise, and accuracy on held-out records."""
+
+import numpy as np
+import pytest
+import pywt
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.signal import resample_poly
+
+import gpu_delin
+from cpu_ref.marks import QRS, P, T
+from cpu_ref.methods.atrousnet import Parameters
+from cpu_ref.methods.atrousnet.decoding import find_waves
+from cpu_ref.methods.atrousnet.features import ONE
+from cpu_ref.methods.atrousnet.network import LAYERS, LIMIT, N_SCORES, shipped_weights
+from cpu_ref.methods.atrousnet.parameters import Rules
+from gpu_delin.api import result_of
+from gpu_delin.engine import Engine
+from gpu_delin.evaluation import evaluate
+from gpu_delin.formats import ReadOptions, find_sources, open_record
+from gpu_delin.synthetic import generate_ecg
+from tests.support import assert_same_rows, assert_well_formed
+
+FS = 500
+THRESHOLDS = ("qrs_threshold", "p_threshold", "blocked_p_threshold", "t_threshold")
+CREDULOUS = dict.fromkeys(THRESHOLDS, 0.01) | {"rhythm_weight": 1}
+SCEPTICAL = dict.fromkeys(THRESHOLDS, 0.99) | {"rhythm_weight": 0}
+
+
+def delineate(signal, params=None, backend="cpu", fs=FS):
+    return gpu_delin.delineate(signal, fs, "atrousnet", backend, params=params)
+
+
+def fused(result, wave):
+    return result.waves[(result.waves["channel"] == -1) & (result.waves["wave"] == wave)]
+
+
+def assert_equals_reference(signal, params=None, backend="cpu", fs=FS):
+    result = delineate(signal, params, backend, fs)
+    assert_same_rows(result, delineate(signal, params, "reference", fs))
+    assert_well_formed(result)
+    return result
+
+
+def assert_found(result, truth, wave, tolerance_ms, fs=FS):
+    """Every wave but those at the edges is there, with both boundaries close."""
+    found = fused(result, wave)[["onset", "offset"]].dropna().to_numpy(float)
+    errors = np.abs(truth[wave][1:-1, None, ::2] - found).max(axis=2).min(axis=1)
+    assert errors.max() * 1000 / fs <= tolerance_ms
+    assert len(found) <= len(truth[wave]) + 1
+
+
+def erase(signal, start, stop):
+    signal[start:stop] = np.linspace(signal[start], signal[stop], stop - start)
+
+
+def run(paths, backend="cpu"):
+    records = [open_record(source, ReadOptions()) for source in find_sources(paths)]
+    return result_of(Engine("atrousnet", None, backend).run(records))
+
+
+def test_no_sum_can_overflow():
+    weights = shipped_weights()
+    for name, layer in LAYERS.items():
+        assert weights[name].shape == (layer.outputs, layer.taps, layer.inputs)
+        total = np.abs(weights[name].astype(np.int64)).sum(axis=(1, 2))
+        assert (total * LIMIT + np.abs(weights[f"{name}_bias"])).max() < 2**31
+
+
+@pytest.mark.parametrize("params", [None, CREDULOUS], ids=["default", "credulous"])
+def test_backends_give_the_references_rows(backend, params):
+    signal = generate_ecg(duration_s=9).mv[:, :3]
+    signal[2000:2600, 1] = np.nan
+    signal[:, 2] = 0
+    result = assert_equals_reference(signal, params, backend)
+    assert set(result.waves["wave"]) == {"P", "QRS", "T"}
+
+
+@settings(max_examples=40)
+@given(
+    # Around the ends of the encoder's tiles of 992 samples and the decoder's of 1024.
+    n_samples=st.integers(1, 80) | st.integers(975, 1045) | st.integers(1970, 2070),
+    n_leads=st.integers(1, 4),
+    noise_mv=st.sampled_from([0, 0.1, 1]),
+    heart_rate_bpm=st.integers(30, 250),
+    params=st.sampled_from([None, CREDULOUS, SCEPTICAL]),
+)
+def test_any_length_gives_the_references_rows(n_samples, n_leads, noise_mv, heart_rate_bpm, params):
+    signal = generate_ecg(9, 250, heart_rate_bpm).mv[:n_samples, :n_leads]
+    signal = signal + np.random.default_rng(n_samples).normal(0, noise_mv, signal.shape)
+    assert_equals_reference(signal, params, fs=250)
+
+
+def test_real_records_in_one_batch_give_the_references_rows(data):
+    paths = [*sorted(data.glob("rdb/*.hea"))[::70], *sorted(data.glob("cinc2011/*.hea"))[::15]]
+    assert_same_rows(run(paths), run(paths, "reference"))
+
+
+def test_the_order_of_leads_moves_no_boundary():
+    signal = generate_ecg().mv
+    one, other = (fused(delineate(x), "T")["offset"] for x in (signal, signal[:, ::-1]))
+    assert len(one) > 8
+    assert list(one) == list(other)
+
+
+@pytest.mark.parametrize("fs", [100, 360, 2000])
+@pytest.mark.parametrize("leads", [[1], slice(None)], ids=["II", "12 leads"])
+def test_generated_waves_are_found(fs, leads):
+    ecg = generate_ecg(fs=fs)
+    result = delineate(ecg.mv[:, leads], fs=fs)
+    for wave, tolerance_ms in (("P", 35), ("QRS", 30), ("T", 60)):
+        assert_found(result, ecg.truth, wave, tolerance_ms, fs)
+
+
+def test_a_newborns_waves_are_found():
+    ecg = generate_ecg(duration_s=20)
+    result = delineate(resample_poly(ecg.mv, 1, 2, padtype="line"))
+    for wave in ("P", "QRS", "T"):
+        assert_found(result, {wave: ecg.truth[wave] / 2}, wave, 35)
+
+
+def test_a_t_wave_taller_than_the_qrs_is_no_beat():
+    ecg = generate_ecg()
+    signal = ecg.mv[:, 1].copy()
+    for onset, _, offset in ecg.truth["T"].astype(int):
+        signal[onset:offset] += 1.5 * np.ptp(ecg.mv[:, 1]) * np.hanning(offset - onset)
+    result = delineate(signal)
+    assert_found(result, ecg.truth, "QRS", 30)
+    assert_found(result, ecg.truth, "T", 60)
+
+
+def test_blocked_p_waves_are_reported_without_a_beat():
+    ecg = generate_ecg(duration_s=20)
+    signal, blocked = ecg.mv.copy(), ecg.truth["QRS"][3:-2:3].astype(int)
+    for onset, _, _ in blocked:
+        erase(signal, onset - 5, onset + 240)
+    result = delineate(signal)
+    assert_found(result, ecg.truth, "P", 35)
+    lonely = fused(result, "P").query("beat.isna() and peak < 9500")["peak"].to_numpy(float)
+    np.testing.assert_allclose(lonely, blocked[:, 0] - 50, atol=40)
+
+
+def test_fibrillation_has_no_p_waves(data):
+    held_out = (data / "rdb" / "VALIDATION").read_text().split()
+    result = run([data / "rdb" / f"{name}.hea" for name in held_out if name.startswith("AFIB")])
+    assert len(fused(result, "QRS")) > 100
+    assert len(fused(result, "P")) <= 0.01 * len(fused(result, "QRS"))
+
+
+@pytest.mark.parametrize("n_leads", [1, 2, 12])
+@pytest.mark.parametrize("colour", ["white", "brown", "hum"])
+def test_noise_has_no_beats(n_leads, colour):
+    noise = np.random.default_rng(1).normal(size=(60 * FS, n_leads))
+    if colour == "brown":
+        noise = noise.cumsum(axis=0)
+    elif colour == "hum":
+        noise += 30 * np.sin(2 * np.pi * 50 * np.arange(len(noise)) / FS)[:, None]
+    assert delineate(noise).beats.empty
+
+
+def test_the_ecg_of_pywavelets():
+    result = delineate(pywt.data.ecg(), fs=360)
+    assert list(result.waves.query("channel == -1")["wave"]) == ["P", "QRS", "T"] * 3
+    assert list(result.beats["sample"]) == [190, 518, 848]
+
+
+def scores_of_beats(p_scores, early=()):
+    """Beats 200 samples apart, each with the given score where its P wave would be."""
+    scores = np.full((N_SCORES, 200 * len(p_scores)), -8 * ONE)
+    for beat, score in enumerate(p_scores):
+        onset = 200 * beat + (20 if beat in early else 80)
+        scores[P, onset - 40 : onset - 15] = score * ONE
+        scores[QRS, onset : onset + 22] = scores[T, onset + 45 : onset + 75] = 8 * ONE
+    return scores
+
+
+@pytest.mark.parametrize(
+    ("p_scores", "early", "alone", "with_rhythm"),
+    [
+        ([5, 5, 5, -1, 5, 5, 5], (), 6, 7),
+        ([-5, -5, -5, 2, -5, -5, -5], (), 1, 0),
+        ([5, 5, 5, 5, 5, 5, -5], (6,), 6, 6),
+    ],
+    ids=["faint P in sinus rhythm", "stray P", "premature beat"],
+)
+def test_neighbouring_beats_have_a_say(p_scores, early, alone, with_rhythm):
+    for parameters, expected in ((Parameters(rhythm_weight=0), alone), (Parameters(), with_rhythm)):
+        spans, _ = find_waves(scores_of_beats(p_scores, early), Rules.of(parameters))
+        assert [len(waves) for waves in spans] == [expected, 7, 7]
+
+
+@pytest.mark.parametrize(
+    ("database", "floors"),
+    [
+        ("ludb", {"ludb": (99, 9), "ludb-fused": (99, 5.5)}),
+        ("rdb", {"rdb": (97, 5.5)}),
+        ("qtdb", {"qtdb": (96, 14)}),
+        ("mitdb", {"beats": (99.5, 6), "pwave": (95, 20)}),
+    ],
+)
+def test_accuracy_on_held_out_records(data, database, floors):
+    names = (data / database / "VALIDATION").read_text().split()
+    waves = run([data / database / f"{name}.hea" for name in names]).waves
+    for protocol, (f1, mae_ms) in floors.items():
+        summary = evaluate(waves, data / database, protocol, names).summary
+        assert summary["f1"] >= f1, protocol
+        assert summary["mae_ms"] <= mae_ms, protocol

@@ -1,0 +1,52 @@
+"""training/: the PyTorch model is the shipped network, and held-out records stay out."""
+
+import numpy as np
+import pytest
+
+from cpu_ref.conditioning import condition
+from cpu_ref.methods.atrousnet.features import FRAME, ONE, RATE_HZ, features
+from cpu_ref.methods.atrousnet.network import N_SCORES, scores
+from gpu_delin.synthetic import generate_ecg
+
+torch = pytest.importorskip("torch")
+
+from training.convolution import rectified  # noqa: E402
+from training.databases import training_records  # noqa: E402
+from training.model import Model  # noqa: E402
+
+
+@pytest.mark.parametrize(("inputs", "outputs"), [(16, 16), (32, 48)])
+def test_the_native_layer_has_pytorchs_gradients(inputs, outputs):
+    torch.manual_seed(0)
+    shapes = ((3, 24, inputs), (outputs, 3, inputs), (outputs,))
+    x, weight, bias = leaves = [torch.randn(shape, requires_grad=True) for shape in shapes]
+    ours = rectified(x, weight, bias, 4, residual=inputs == outputs)
+    theirs = torch.nn.functional.conv1d(x.mT, weight.mT, bias, padding=4, dilation=4).relu().mT
+    theirs = theirs + x if inputs == outputs else theirs
+    slope = torch.randn(ours.shape)
+    results = [(y, *torch.autograd.grad(y, leaves, slope)) for y in (ours, theirs)]
+    torch.testing.assert_close(*results, atol=1e-4, rtol=1e-4)
+
+
+def test_the_integer_network_follows_the_model():
+    torch.manual_seed(0)
+    model = Model()
+    raw = generate_ecg(5.12, RATE_HZ).mv[:, :3].astype(np.float32)
+    frames = features(condition(raw, RATE_HZ, RATE_HZ).window.signal)
+    with torch.no_grad():
+        both = torch.cat(model(torch.from_numpy(frames) / ONE, [(1, 3)], torch.arange(3)))
+    expected = both.unflatten(2, (N_SCORES, FRAME)).transpose(1, 2).flatten(2).numpy()
+    found = scores(frames, np.ones(frames.shape[:2], bool), model.integer_weights()) / ONE
+    assert expected.std() > 0.3
+    np.testing.assert_allclose(found, expected, atol=0.03)
+
+
+def test_neither_side_of_a_held_out_record_is_trained_on(tmp_path):
+    databases = {"mitdb": ("100", "101 102 103"), "qtdb": ("sel101", "sel100 sel102 sel30")}
+    for name, (held_out, others) in databases.items():
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "VALIDATION").write_text(held_out)
+        for record in (held_out, *others.split()):
+            (tmp_path / name / f"{record}.hea").touch()
+    assert [path.name for path in training_records(tmp_path, "mitdb")] == ["102", "103"]
+    assert [path.name for path in training_records(tmp_path, "qtdb")] == ["sel102", "sel30"]
