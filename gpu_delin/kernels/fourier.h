@@ -68,10 +68,14 @@ constexpr int COLUMNS_TOGETHER = ON_GPU ? SIDE : STRIP;  // a strip stays in the
 struct Square {
     float values[2 * PLANE];  // the real parts, then the imaginary ones
 
-    DEVICE float* at(Place p) { return values + (p.group * PITCH + p.column) + p.k * (RADIX * PITCH); }
+    DEVICE float* at(Place p) {
+        return values + (p.group * PITCH + p.column) + p.k * (RADIX * PITCH);
+    }
 
     // With the roles of `group` and `k` exchanged.
-    DEVICE float* across(Place p) { return values + (p.group * RADIX * PITCH + p.column) + p.k * PITCH; }
+    DEVICE float* across(Place p) {
+        return values + (p.group * RADIX * PITCH + p.column) + p.k * PITCH;
+    }
 };
 
 DEVICE Complex get(const float* real) { return {load(real), load(real + PLANE)}; }
@@ -139,7 +143,8 @@ DEVICE void fft(fourier::Square& square, Twiddles twiddles, Source source, Sink 
     transpose<SIDE, PITCH>(square.values + PLANE);
     team::sync();
     for (int first = 0; first < SIDE; first += COLUMNS_TOGETHER) {
-        butterflies(first, in_place, [&](Place at, Complex z) { set(square.at(at), twisted(at, z)); });
+        butterflies(first, in_place,
+                    [&](Place at, Complex z) { set(square.at(at), twisted(at, z)); });
         butterflies(first, [&](Place at) { return get(square.across(at)); },
                     [&](Place at, Complex z) {
                         if (at.k * RADIX * SIDE < OUTPUTS) sink(at, z);

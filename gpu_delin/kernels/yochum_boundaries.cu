@@ -91,7 +91,8 @@ KERNEL(lead_marks, Batch batch, MarkLists lists, Search search, Rule rule) {
         if (rule.trim)
             wave = trimmed(span, limits_of(spans, k, count, n, rule), slope, noise,
                            search.regions + window * batch.stride, rule);
-        marks[k] = mark_at(wave.first, farthest_from_chord(batch.samples(row), wave, span), wave.last);
+        const int peak = farthest_from_chord(batch.samples(row), wave, span);
+        marks[k] = mark_at(wave.first, peak, wave.last);
         marks[k].confidence = agrees;
     }
 }
@@ -110,38 +111,39 @@ struct Votes {
     }
 
     // The first agreeing lead whose value would be at `place` if theirs were sorted.
-    template <class Value> DEVICE const Mark& ranked(int place, Value value, int& lead) const {
-        for (lead = 0;; ++lead) {
+    template <class Value> DEVICE int ranked(int place, Value value) const {
+        for (int lead = 0;; ++lead) {
             if (!of(lead).confidence) continue;
             const int own = value(of(lead));
             const int below = count([&](const Mark& m) { return m.confidence && value(m) < own; });
             const int equal = count([&](const Mark& m) { return m.confidence && value(m) == own; });
-            if (below <= place && place < below + equal) return of(lead);
+            if (below <= place && place < below + equal) return lead;
         }
     }
 };
 
 DEVICE Mark fused_mark(const Span& span, Votes votes, const Rule& rule) {
     const int agreeing = votes.count([](const Mark& m) { return m.confidence != 0; });
-    const int middle = (agreeing - 1) / 2;
+    const auto median = [&](auto value) { return votes.ranked((agreeing - 1) / 2, value); };
     Mark mark = mark_at(span.first, NONE, span.last);
     if (rule.trim) {
-        mark.onset = votes.ranked(middle, [](const Mark& m) { return m.onset; }, mark.lead).onset;
-        mark.offset = votes.ranked(middle, [](const Mark& m) { return -m.offset; }, mark.lead).offset;
+        mark.onset = votes.of(median([](const Mark& m) { return m.onset; })).onset;
+        mark.offset = votes.of(median([](const Mark& m) { return -m.offset; })).offset;
     }
-    mark.peak = votes.ranked(middle, [](const Mark& m) { return m.peak; }, mark.lead).peak;
+    mark.lead = median([](const Mark& m) { return m.peak; });
+    mark.peak = votes.of(mark.lead).peak;
     const int present = votes.count([](const Mark& m) { return m.peak != NONE; });
     mark.confidence = float(agreeing) / float(present);
     return mark;
 }
 
-DEVICE bool has_steady_pr(const Mark* p_waves, int k, int count, const Mark* complexes, int n_beats) {
+DEVICE bool has_steady_pr(const Mark* p_waves, int k, int count, const Mark* qrs, int n_beats) {
     const auto following = [&](int wave) {
-        return bisect(n_beats, [&](int beat) { return complexes[beat].peak >= p_waves[wave].peak; });
+        return bisect(n_beats, [&](int beat) { return qrs[beat].peak >= p_waves[wave].peak; });
     };
     const auto leads_by = [&](int wave) {
         const int beat = following(wave);
-        return (beat < n_beats ? complexes[beat].onset : 0) - p_waves[wave].peak;
+        return (beat < n_beats ? qrs[beat].onset : 0) - p_waves[wave].peak;
     };
     if (following(k) == n_beats) return false;
     const int own = leads_by(k), last = lesser(k + PR_NEIGHBOURS, count - 1);
@@ -163,9 +165,10 @@ KERNEL(fuse, MarkLists lists, Search search, Rule rule, u8* kept) {
         fused[k] = fused_mark(search.spans[window * lists.capacity + k], votes, rule);
     }
     team::sync();
+    const Mark* const qrs = lists.list(window, lists.fused(), QRS);
     for (int k : team::each(count))
-        kept[k] = !rule.steady_pr || has_steady_pr(fused, k, count, lists.list(window, n_leads, QRS),
-                                                   lists.count(window, n_leads, QRS));
+        kept[k] = !rule.steady_pr ||
+                  has_steady_pr(fused, k, count, qrs, lists.count(window, lists.fused(), QRS));
     team::sync();
     for (int channel = 0; channel < lists.n_channels; ++channel) {
         const Mark* const marks = candidates_of(search, lists, window, channel);

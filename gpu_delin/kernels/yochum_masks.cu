@@ -53,7 +53,8 @@ KERNEL(magnitudes, Batch batch, Tiles tiles, FilterBank bank, const float* large
     const i64 row = tiles.row(tile);
     if (tiles.start(tile) >= n) return;
     const int n_tiles = tiles.tiles_per_row, n_scales = bank.n_filters;
-    const int scale = largest ? best_scale(largest + row * n_tiles * n_scales, n_tiles, n_scales) : 0;
+    const int scale =
+        largest ? best_scale(largest + row * n_tiles * n_scales, n_tiles, n_scales) : 0;
     float* const of_row = out + row * batch.stride;
     transform_tile(tiles, tile, bank, scale, [=](i64 i, Vec c) {
         if (i < n) store(of_row + i, magnitude(c));
@@ -110,7 +111,8 @@ DEVICE void threshold(u8* __restrict__ above, const float* __restrict__ x, int n
         thresholds[block] = greater(centroid * rule.threshold, rule.lowest_threshold);
     }
     team::sync();
-    team::each_in_pieces(n, BLOCK, [=](int i, int block, int) { above[i] = x[i] > thresholds[block]; });
+    team::each_in_pieces(n, BLOCK,
+                         [=](int i, int block, int) { above[i] = x[i] > thresholds[block]; });
     team::sync();
 }
 

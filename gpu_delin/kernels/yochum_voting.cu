@@ -64,7 +64,8 @@ KERNEL(regions, Batch batch, MarkLists lists, Search search, Rule rule) {
     fill(region, 0, n, rule.zoned ? FREE : ZONE);
     team::sync();
     for (int beat = 0; rule.zoned && beat < complexes.count; ++beat) {
-        const Zone zone = rule.kind == T ? t_zone(complexes, beat) : p_zone(complexes, t_waves, beat);
+        const Zone zone =
+            rule.kind == T ? t_zone(complexes, beat) : p_zone(complexes, t_waves, beat);
         fill(region, zone.start, lesser(zone.stop, n), ZONE);
     }
     team::sync();
@@ -135,7 +136,8 @@ KERNEL(vote, Batch batch, Search search, Rule rule, int capacity, int* integers,
     Span* const spans = search.spans + window * capacity;
     int count = 0;
     for (int run = 0; run < n_runs; ++run) {
-        const Span span{edges[2 * run], strongest[run], edges[2 * run + 1] - 1, strength[strongest[run]]};
+        const int top = strongest[run];
+        const Span span{edges[2 * run], top, edges[2 * run + 1] - 1, strength[top]};
         if (!count || !compete(spans[count - 1], span, region, rule)) spans[count++] = span;
         else if (span.strength > spans[count - 1].strength) spans[count - 1] = span;
     }
