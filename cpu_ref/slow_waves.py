@@ -21,6 +21,7 @@ class Search:
     guard: int  # how near to its QRS the wave may come
     farthest: int  # how far from it it may reach,
     rr_share: np.float32  # and the same as a share of the RR interval
+    peak_rr_share: np.float32  # and the same for the peak of T, since a later one is the next P
     biphasic_share: np.float32  # of the first peak's amplitude, that a second must exceed
     biphasic_rr_share: np.float32  # how far apart the two may be
     onset_share: np.float32  # of the outer slope's height, at which the wave begins
@@ -38,6 +39,7 @@ class Steadiness:
 class Zone(NamedTuple):
     first: int
     last: int
+    latest_peak: int
     rr: int
 
 
@@ -51,15 +53,19 @@ def zone_of(
     reach = min(int(search.rr_share * np.float32(rr)), search.farthest)
     if search.kind == T:
         end = beats[k + 1].onset if after else n - 1
-        return Zone(beats[k].offset + search.guard, min(beats[k].offset + reach, end), rr)
+        start = beats[k].offset
+        latest_peak = start + int(search.peak_rr_share * np.float32(rr))
+        return Zone(start + search.guard, min(start + reach, end), latest_peak, rr)
     start = (t_waves[k - 1].fused or beats[k - 1]).offset if k else 0
-    return Zone(max(beats[k].onset - reach, start), beats[k].onset - search.guard, rr)
+    return Zone(
+        max(beats[k].onset - reach, start), beats[k].onset - search.guard, beats[k].onset, rr
+    )
 
 
 def find_slow_wave(slope: Floats, zone: Zone, search: Search, threshold: np.float32) -> Wave | None:
     """Return the wave around the zone's strongest crossing, if that exceeds the threshold."""
     crossings = find_crossings(slope, zone.first, zone.last)
-    main = strongest(crossings)
+    main = strongest(crossing for crossing in crossings if crossing.at <= zone.latest_peak)
     if main is None or main.amplitude <= threshold:
         return None
 

@@ -4,6 +4,7 @@
 #include "batch.h"
 
 constexpr int BEAT_SPAN_MS = 200, OWN_WAVES_MS = 400;
+constexpr int NEVER = 0x7fffffff;
 
 // In a table, a lead's `confidence` is the amplitude of its crossing: the reference's `weight`.
 DEVICE Mark weighted_wave(int onset, int peak, int offset, float weight) {
@@ -28,13 +29,19 @@ struct Column {
     Mark* first;
     int* room;  // for one number from each lead
     int apart, n_leads;
+    int earliest = 0, latest = NEVER;  // waves with a peak outside these do not count
 
     DEVICE Mark& operator[](int lead) const { return first[i64(lead) * apart]; }
     DEVICE Mark& fused() const { return (*this)[n_leads]; }
+    DEVICE bool has(int lead) const { return earliest <= (*this)[lead].peak && (*this)[lead].peak <= latest; }
+
+    DEVICE Column around(int peak, int reach) const {
+        return {first, room, apart, n_leads, greater(peak - reach, 0), peak + reach};
+    }
 
     DEVICE int count() const {
         int found = 0;
-        for (int lead = 0; lead < n_leads; ++lead) found += exists((*this)[lead]);
+        for (int lead = 0; lead < n_leads; ++lead) found += has(lead);
         return found;
     }
 
@@ -46,7 +53,7 @@ struct Column {
     template <class Value> DEVICE Ranked ranked(Value value) const {
         int found = 0;
         for (int lead = 0; lead < n_leads; ++lead) {
-            if (!exists((*this)[lead])) continue;
+            if (!has(lead)) continue;
             // An insertion that passes the larger value along has no branch to mispredict.
             int carried = value((*this)[lead]);
             for (int k = 0; k < found; ++k) {
@@ -94,7 +101,6 @@ struct BeatTable {
 // opens at a peak that more than `quorum` of the live leads follow within `reach`. A collective.
 DEVICE int match_complexes(const BeatTable& table, const MarkLists& found, const Batch& batch,
                            i64 window, int reach, float quorum) {
-    constexpr int NEVER = 0x7fffffff;
     const int span = BEAT_SPAN_MS * batch.rate_hz / 1000, own_waves = OWN_WAVES_MS * batch.rate_hz / 1000;
     // A thread keeps its leads, and in the sorting room how many of their complexes lie behind.
     int* passed = table.column(window, QRS, 0).room;

@@ -53,7 +53,7 @@ DEVICE void find_slow_waves(const BeatTable& table, const Batch& batch, const Le
 }
 
 DEVICE void mend_slow_waves(const BeatTable& table, const Lead& own, const float* slope, const SlowRule& rule) {
-    mend(table, own.window, own.lead, rule.search.kind, rule.agreement.spread, [&](const Mark& fused) {
+    mend(table, own.window, own.lead, rule.search.kind, [&](const Mark& fused) {
         Mark wave = redraw(slope, fused);
         wave.peak = exact_slow_peak(slope, own.fine, wave, rule);
         return wave;
@@ -87,18 +87,18 @@ KERNEL(compare_complexes, Batch batch, MarkLists found, Agreement rule, BeatTabl
     Mark* beats = table.fused(window, QRS);
     for (int k : team::each(n_beats)) {
         keep_apart(beats, n_beats, k);
-        flag_doubts(table.column(window, QRS, k), rule,
-                    [&](int lead) { return batch.live_at(batch.row(window, lead), beats[k].peak); });
+        correct(table.column(window, QRS, k), rule,
+                [&](int lead) { return batch.live_at(batch.row(window, lead), beats[k].peak); });
     }
 }
 
 // `slopes` comes with the QRS level and leaves with T's. `p_slopes` is the same buffer if P has
 // the same level. Without `bridged`, which is scratch, the complexes stay in the signal.
-KERNEL(find_t_waves, Batch batch, Outline outline, int spread, SlowRule rule, int p_level,
+KERNEL(find_t_waves, Batch batch, Outline outline, SlowRule rule, int p_level,
        float* slopes, float* p_slopes, float* bridged, BeatTable table) {
     const Lead own = own_lead(batch);
     float* slope = slopes + own.row * batch.stride;
-    mend(table, own.window, own.lead, QRS, spread,
+    mend(table, own.window, own.lead, QRS,
          [&](const Mark& fused) { return refine_complex(slope, own.fine, redraw(slope, fused), outline); });
 
     const float* signal = own.fine.signal;
@@ -115,10 +115,10 @@ KERNEL(find_t_waves, Batch batch, Outline outline, int spread, SlowRule rule, in
 KERNEL(compare_slow_waves, Batch batch, int kind, Agreement rule, Steadiness steadiness, BeatTable table) {
     const i64 window = team::block();
     for (int k : team::each(table.n_beats[window])) {
-        const Column column = table.column(window, kind, k), complexes = table.column(window, QRS, k);
-        remove_strays(column, complexes.count(), rule);
+        const Column complexes = table.column(window, QRS, k);
+        const Column column = remove_strays(table.column(window, kind, k), complexes.count(), rule);
         fuse_by_median(column, batch, window);
-        flag_doubts(column, rule, [&](int lead) { return exists(complexes[lead]); });
+        correct(column, rule, [&](int lead) { return exists(complexes[lead]); });
     }
     if (kind == P) drop_unsteady(table, window, steadiness);
 }

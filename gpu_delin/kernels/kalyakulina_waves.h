@@ -82,6 +82,6 @@ DEVICE Mark outline_slow_wave(const float* slope, Fine fine, Zone zone, float qr
 // The fused wave with this lead's strongest crossing as its peak.
 DEVICE Mark redraw(const float* slope, const Mark& fused) {
     Lobe unused;
-    const Crossing peak = strongest_crossing(slope, fused.onset, fused.offset, unused);
+    const Crossing peak = strongest_crossing(slope, fused.onset, fused.offset, fused.offset, unused);
     return weighted_wave(fused.onset, peak.exists() ? peak.at() : fused.peak, fused.offset, peak.amplitude());
 }

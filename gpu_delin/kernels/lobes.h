@@ -83,12 +83,12 @@ DEVICE void each_crossing(Slope slope, int first, int last, Visit visit) {
     }
 }
 
-// Also gives the lobe in front of the crossing's two, if there is one.
-DEVICE Crossing strongest_crossing(const float* slope, int first, int last, Lobe& in_front) {
+// Only crossings up to `latest` count. Also gives the lobe in front of the two, if there is one.
+DEVICE Crossing strongest_crossing(const float* slope, int first, int last, int latest, Lobe& in_front) {
     Crossing best = {no_lobe(), no_lobe()};
     Lobe previous = in_front = no_lobe();
     each_crossing(slope, first, last, [&](const Crossing& crossing) {
-        if (crossing.amplitude() > best.amplitude()) best = crossing, in_front = previous;
+        if (crossing.at() <= latest && crossing.amplitude() > best.amplitude()) best = crossing, in_front = previous;
         previous = crossing.left;
     });
     return best;

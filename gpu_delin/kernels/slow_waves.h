@@ -6,7 +6,7 @@
 
 struct Search {
     int kind, guard, farthest;
-    float rr_share, biphasic_share, biphasic_rr_share, onset_share, offset_share;
+    float rr_share, peak_rr_share, biphasic_share, biphasic_rr_share, onset_share, offset_share;
 };
 
 struct Steadiness {
@@ -15,7 +15,7 @@ struct Steadiness {
 };
 
 struct Zone {
-    int first, last, rr;
+    int first, last, latest_peak, rr;
 };
 
 // Where beat k may have its wave. P needs the fused T waves.
@@ -28,17 +28,18 @@ DEVICE Zone zone_of(const Search& search, const BeatTable& table, const Batch& b
     const int reach = lesser(int(search.rr_share * float(rr)), search.farthest);
     if (search.kind == T) {
         const int end = after ? beats[k + 1].onset : batch.lengths[window] - 1;
-        return {beats[k].offset + search.guard, lesser(beats[k].offset + reach, end), rr};
+        const int latest_peak = beats[k].offset + int(search.peak_rr_share * float(rr));
+        return {beats[k].offset + search.guard, lesser(beats[k].offset + reach, end), latest_peak, rr};
     }
     const Mark* t_waves = table.fused(window, T);
     const int start = k ? (exists(t_waves[k - 1]) ? t_waves : beats)[k - 1].offset : 0;
-    return {greater(beats[k].onset - reach, start), beats[k].onset - search.guard, rr};
+    return {greater(beats[k].onset - reach, start), beats[k].onset - search.guard, beats[k].onset, rr};
 }
 
 // The wave around the zone's strongest crossing, if that exceeds the threshold.
 DEVICE Mark find_slow_wave(const float* slope, Zone zone, const Search& search, float threshold) {
     Lobe in_front;
-    const Crossing main = strongest_crossing(slope, zone.first, zone.last, in_front);
+    const Crossing main = strongest_crossing(slope, zone.first, zone.last, zone.latest_peak, in_front);
     if (!main.exists() || main.amplitude() <= threshold) return no_wave();
 
     const float farthest = search.biphasic_rr_share * float(zone.rr);

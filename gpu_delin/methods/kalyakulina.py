@@ -47,7 +47,6 @@ def delineate(queue: Queue, batch: Batch, parameters: Parameters) -> MarkLists:
     for_leads(
         "find_t_waves",
         outline=rules.outline,
-        spread=rules.agreement.spread,
         rule=rules.t,
         p_level=rules.p.level,
         slopes=slopes,

@@ -112,7 +112,7 @@ def _slow_waves(
         return wave._replace(peak=waves.exact_slow_peak(slopes[lead], fines[lead], wave, rule))
 
     voters = [qrs is not None for qrs in qrs_amplitudes]
-    leads.remove_strays(column, sum(voters), rule.agreement)
-    leads.fuse(column, window)
-    leads.mend(column, voters, rule.agreement, redo)
-    return column
+    main = leads.remove_strays(column, sum(voters), rule.agreement)
+    leads.fuse(main, window)
+    leads.mend(main, voters, rule.agreement, redo)
+    return Column([a or b for a, b in zip(main.leads, column.leads, strict=True)], main.fused)

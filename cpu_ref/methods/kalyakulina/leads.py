@@ -9,6 +9,8 @@ from cpu_ref.lobes import within
 from cpu_ref.marks import Conditioned
 from cpu_ref.methods.kalyakulina.parameters import Agreement
 
+LEAST_FOR_MEDIAN = 3  # of two leads that differ, neither is the outlier
+
 
 def matching_reach(found: Sequence[Sequence[Wave]], rule: Agreement) -> int:
     """Return how far apart two leads' peaks may be: p8 mean durations either side of a middle."""
@@ -22,19 +24,25 @@ def fuse(column: Column, window: Conditioned) -> None:
         column.fuse(onset, _median([wave.offset for wave in found]), window)
 
 
-def remove_strays(column: Column, voters: int, rule: Agreement) -> None:
-    """Keep the T or P waves around the peak that has the most others near, if they are enough."""
+def remove_strays(column: Column, voters: int, rule: Agreement) -> Column:
+    """Remove the T or P waves that too few leads have near, and return the largest group left."""
     if not (found := column.found):
-        return
+        return column
     reach = int(rule.match * np.float32(_median([wave.offset - wave.onset for wave in found])))
 
+    def is_near(a: Wave, b: Wave) -> bool:
+        return abs(a.peak - b.peak) <= reach
+
     def support(wave: Wave) -> int:
-        return sum(abs(other.peak - wave.peak) <= reach for other in found)
+        return sum(is_near(other, wave) for other in found)
+
+    def stays(wave: Wave) -> bool:
+        ayes = support(centre if is_near(wave, centre) else wave)
+        return is_quorum(ayes, voters, rule.remove_share)
 
     centre = max(found, key=lambda wave: (support(wave), wave.weight))
-    column.leads = [w if w and abs(w.peak - centre.peak) <= reach else None for w in column.leads]
-    if not is_quorum(support(centre), voters, rule.remove_share):
-        column.clear()
+    column.leads = [wave if wave and stays(wave) else None for wave in column.leads]
+    return Column([wave if wave and is_near(wave, centre) else None for wave in column.leads])
 
 
 def mend(
@@ -51,7 +59,7 @@ def mend(
     for lead, wave in enumerate(column.leads):
         if _is_outlier(wave.peak, peaks, fused, rule) if wave else restore and voters[lead]:
             wave = redo(lead, fused)
-        if wave:
+        elif wave and len(peaks) >= LEAST_FOR_MEDIAN:
             onset = within(wave.onset, fused.onset - rule.spread, fused.onset + rule.spread)
             offset = within(wave.offset, fused.offset - rule.spread, fused.offset + rule.spread)
             wave = wave._replace(onset=min(onset, wave.peak), offset=max(offset, wave.peak))

@@ -41,7 +41,7 @@ class Parameters(MethodParameters):
     qrs_onset_share: float = parameter(
         0.1, "p4: the onset is at this share of the first slope", between=SHARE
     )
-    qrs_offset_slope: float = parameter(0.075, "p5: as p2, after the peak", between=SHARE)
+    qrs_offset_slope: float = parameter(0.05, "p5: as p2, after the peak", between=SHARE)
     qrs_offset_share: float = parameter(0.1, "p6: as p4, for the offset", between=SHARE)
     qrs_longest_s: float = parameter(
         0.15, "p7: only a shorter QRS has its boundaries refined", between=(0, 0.3)
@@ -55,7 +55,7 @@ class Parameters(MethodParameters):
 
     t_level: int = parameter(4, "level of the transform for T", between=LEVELS)
     t_guard_ms: float = parameter(80.0, "T begins no sooner after the QRS", between=(0, 300))
-    t_window: float = parameter(0.5, "p1: share of RR in which T is sought", between=SHARE)
+    t_window: float = parameter(0.6, "p1: share of RR in which T is sought", between=SHARE)
     t_threshold: float = parameter(0.035, "p2: share of the QRS's amplitude", between=SHARE)
     t_biphasic_share: float = parameter(
         0.92, "p3: a second peak has this share of the first's amplitude", between=SHARE
@@ -66,7 +66,7 @@ class Parameters(MethodParameters):
     t_onset_share: float = parameter(
         0.3, "p5: the onset is at this share of the first slope", between=SHARE
     )
-    t_offset_share: float = parameter(0.25, "p5: the same for the offset", between=SHARE)
+    t_offset_share: float = parameter(0.2, "p5: the same for the offset", between=SHARE)
     t_peak_reach: float = parameter(
         0.2, "p6: refinement moves the peak by up to this share of the duration", between=SHARE
     )
@@ -100,11 +100,12 @@ class Parameters(MethodParameters):
     # Not in the paper.
     remove_qrs: bool = parameter(True, "replace each QRS by a line before T and P are sought")
     qrs_gap_ms: float = parameter(
-        40.0, "a slope this far from the last needs p3; 150 turns this off", between=(0, 150)
+        52.0, "a slope this far from the last needs p3; 150 turns this off", between=(0, 150)
     )
     qrs_refinement_ms: float = parameter(
         8.0, "how far the finest level may move a boundary", between=(0, 1000)
     )
+    t_peak_window: float = parameter(0.4, "share of RR in which T has its peak", between=SHARE)
     qrs_spread_ms: float = parameter(
         8.0, "how far a lead's boundary may lie from the fused one", between=(0, 1000)
     )
@@ -113,13 +114,14 @@ class Parameters(MethodParameters):
     p_steady_share: float = parameter(
         0.3, "share of the beats around that must have their P at the same distance", between=SHARE
     )
-    p_steady_ms: float = parameter(20.0, "how much those distances may differ", between=(0, 400))
+    p_steady_ms: float = parameter(24.0, "how much those distances may differ", between=(0, 400))
 
 
 NO_ADDITIONS = {
     "remove_qrs": False,
     "qrs_gap_ms": 150,
     "qrs_refinement_ms": 1000,
+    "t_peak_window": 1,
     "qrs_spread_ms": 1000,
     "t_spread_ms": 1000,
     "p_spread_ms": 1000,
@@ -128,8 +130,8 @@ NO_ADDITIONS = {
 AS_PRINTED = NO_ADDITIONS | {
     "qrs_refractory_ms": 250,
     "qrs_onset_share": 0.2,
+    "qrs_offset_slope": 0.075,
     "qrs_offset_share": 0.05,
-    "t_window": 0.6,
     "t_threshold": 0.2,
     "t_biphasic_share": 0.85,
     "t_onset_share": 0.125,
@@ -251,6 +253,7 @@ def _slow_rule(given: Parameters, kind: int, wave: str) -> SlowRule:
         guard=TIMING.samples(getattr(given, f"{wave}_guard_ms")),
         farthest=TIMING.samples(FARTHEST_MS[kind]),
         rr_share=share("window"),
+        peak_rr_share=np.float32(given.t_peak_window),
         biphasic_share=share("biphasic_share"),
         biphasic_rr_share=share("biphasic_distance"),
         onset_share=share("onset_share"),

@@ -210,6 +210,7 @@ def _slow_rule(given: Parameters, kind: int, wave: str) -> SlowRule:
         guard=TIMING.samples(getattr(given, f"{wave}_guard_ms")),
         farthest=TIMING.samples(FARTHEST_MS[kind]),
         rr_share=share("window"),
+        peak_rr_share=share("window"),
         biphasic_share=np.float32(1),  # a wave is one pair of maxima
         biphasic_rr_share=np.float32(0),
         onset_share=share("onset_share"),
