@@ -23,6 +23,7 @@ from gpu_delin.record import Record
 PAGE = DOCS / "methods" / "atrousnet.md"
 FS = 500
 STEADY_MS = 30
+SHORTEST_RR_TO_HALVE = FS * 60 / 110  # samples
 
 Signal = NDArray[np.float64]
 Disturbance = Callable[[Signal, Generator], Signal]
@@ -100,6 +101,11 @@ def steadiness_table(data: Path) -> str:
         after = offsets({key: disturb(x, rng) for key, x in signals.items()}, fs)
         steady: dict[str, list[bool]] = {"P": [], "QRS": [], "T": []}
         for (record, wave), was in before.items():
+            if (
+                fs * shrunk > FS
+                and np.median(np.diff(before[record, "QRS"])) < SHORTEST_RR_TO_HALVE
+            ):
+                continue
             now = after.get((record, wave), np.empty(0)) * shrunk
             moved = np.abs(was[:, None] - now).min(axis=1, initial=np.inf)
             steady[wave] += list(moved * 1000 / FS <= STEADY_MS)

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import wfdb
+from numpy.typing import NDArray
 from scipy.signal import resample_poly
 
 from cpu_ref.conditioning import condition
@@ -146,7 +148,7 @@ def _median_waves(per_lead: list[Waves]) -> Waves:
             for group in groups
             if len(group)
         ]
-        fused.append(np.reshape(medians, (-1, 3)))
+        fused.append(np.array(medians).reshape(-1, 3))
     return fused
 
 
@@ -169,7 +171,9 @@ def _mark_chosen_beats(labels: Labels, waves: Waves) -> None:
                 mark_wave(labels, kind, onset, offset)
 
 
-def _mark_peaks(labels: Labels, kind: int, peaks: Ints, inner_ms: int, outer_ms: int) -> None:
+def _mark_peaks(
+    labels: Labels, kind: int, peaks: NDArray[Any], inner_ms: int, outer_ms: int
+) -> None:
     """Label a record in which every wave of a kind is marked, but by its peak alone."""
     mark(labels, kind, 0, len(labels), False)
     for peak in peaks:
@@ -178,7 +182,7 @@ def _mark_peaks(labels: Labels, kind: int, peaks: Ints, inner_ms: int, outer_ms:
         mark_wave(labels, kind, peak - samples(inner_ms), peak + samples(inner_ms))
 
 
-def _varied(beats: Ints, symbols: Ints, artefacts: Ints) -> Ints:
+def _varied(beats: Ints, symbols: NDArray[np.str_], artefacts: Ints) -> Ints:
     """Return centres in which rare kinds of beat, and artefacts, have more than their share."""
     groups = [beats[symbols == symbol] for symbol in np.unique(symbols)] + [artefacts]
     picks = [

@@ -120,8 +120,8 @@ def _lay_out(signal: Floats, labels: Labels, beats: Ints, rr: Ints) -> tuple[Flo
 
 def _p_starts(rhythm: str, onsets: Ints, lead_in: int, rng: Generator) -> Ints:
     if rhythm == "complete block":
-        step = rng.integers(samples(600), samples(1000))
-        return np.arange(rng.integers(step), LENGTH, step)
+        step = int(rng.integers(samples(600), samples(1000)))
+        return np.arange(int(rng.integers(step)), LENGTH, step)
     starts = onsets - lead_in - samples(rng.choice([0, 0, rng.uniform(0, 180)]))
     if rhythm == "sinus":
         return starts

@@ -38,7 +38,8 @@ DEVICE int boundary_level(int top) { return lesser(top - DEPTH, 0); }
 
 // Lays out one score of the frames [0, count) by sample.
 DEVICE void unfold(Stream scores, int score, int count, int* __restrict__ track) {
-    const int *__restrict__ early = scores.at(2 * score, 0), *__restrict__ late = early + scores.pitch;
+    const int* __restrict__ const early = scores.at(2 * score, 0);
+    const int* __restrict__ const late = scores.at(2 * score + 1, 0);
     for (int f : team::each(count)) {
         track[FRAME * f] = low(early[f]), track[FRAME * f + 1] = high(early[f]);
         track[FRAME * f + 2] = low(late[f]), track[FRAME * f + 3] = high(late[f]);

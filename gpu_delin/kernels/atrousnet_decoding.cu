@@ -80,20 +80,25 @@ DEVICE Span best_stretch(const int* track, int start, int stop, int threshold) {
     return best;
 }
 
-DEVICE Spans t_waves(const int* track, int n, Spans complexes, int threshold, Run* tried, Span* kept) {
+DEVICE Spans t_waves(const int* track, int n, Spans complexes, int threshold, Run* tried,
+                     Span* kept) {
     for (int beat : team::each(complexes.count)) {
         const int start = complexes.at[beat].last + 1;
         const int next = beat + 1 < complexes.count ? complexes.at[beat + 1].first : n;
         tried[beat].span = best_stretch(track, start, lesser(next, start + LATEST_T), threshold);
     }
     team::sync();
-    const auto is_long = [=](int k) { return tried[k].span.last - tried[k].span.first + 1 >= SHORTEST; };
+    const auto is_long = [=](int k) {
+        return tried[k].span.last - tried[k].span.first + 1 >= SHORTEST;
+    };
     const auto keep = [=](int place, int k) { kept[place] = tried[k].span; };
     return {kept, team::compact(complexes.count, is_long, keep)};
 }
 
 DEVICE bool are_alike(const Span* complexes, int one, int other) {
-    const auto close = [](int a, int b) { return 100 * greater(a, b) <= ALIKE_PERCENT * lesser(a, b); };
+    const auto close = [](int a, int b) {
+        return 100 * greater(a, b) <= ALIKE_PERCENT * lesser(a, b);
+    };
     const Span a = complexes[one], b = complexes[other];
     if (!close(a.last - a.first, b.last - b.first)) return false;
     if (!one || !other) return true;
@@ -114,7 +119,8 @@ DEVICE void blend_rhythm(const int* __restrict__ track, int n, Spans complexes, 
         for (int other = greater(beat - NEIGHBOURS, 0); other < stop; ++other) {
             const int other_start = complexes.at[other].first - width;
             if (other_start < 0 || !are_alike(complexes.at, beat, other)) continue;
-            for (int i : team::each(width)) pull[i] += limited(other_start + i) - limited(start + i);
+            for (int i : team::each(width))
+                pull[i] += limited(other_start + i) - limited(start + i);
             ++count;
         }
         static_assert(ONE == 1 << 8, "the shift divides by ONE, rounding down");
@@ -135,7 +141,8 @@ DEVICE int keep_credible(Spans p_waves, Spans complexes, int blocked_threshold, 
     const auto is_credible = [=](int k) {
         const Span wave = tried[k].span;
         if (wave.top >= blocked_threshold) return true;
-        const int beat = bisect(complexes.count, [=](int b) { return complexes.at[b].first >= wave.last; });
+        const int beat =
+            bisect(complexes.count, [=](int b) { return complexes.at[b].first >= wave.last; });
         if (beat == complexes.count || complexes.at[beat].first - wave.first > P_ZONE) return false;
         return k + 1 == p_waves.count || tried[k + 1].span.first > complexes.at[beat].first;
     };
@@ -148,7 +155,8 @@ KERNEL(find_waves, Batch batch, Activations activations, Rules rules, Found foun
        int* integers, u8* mask, Run* runs, int most_runs, int* blended) {
     const i64 window = team::block(), slot = team::slot();
     const int n = batch.lengths[window], stride = batch.stride;
-    const Workspace work{integers + slot * (stride + 1), mask + slot * stride, runs + slot * most_runs};
+    const Workspace work{integers + slot * (stride + 1), mask + slot * stride,
+                         runs + slot * most_runs};
     const auto track = [&](int kind) { return found.tracks + (window * KINDS + kind) * stride; };
     const auto list = [&](int kind) { return found.spans + (window * KINDS + kind) * capacity; };
 

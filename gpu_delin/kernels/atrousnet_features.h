@@ -54,12 +54,14 @@ DEVICE void smooth(Level from, Level to, int count, int margin) {
 
 DEVICE IntVec compressed(Vec value) {
     constexpr float KNEE_ROOT = 1.0f / 16, GAIN = 4 * ONE;
-    const IntVec size = truncated((root(magnitude(value) + KNEE_ROOT * KNEE_ROOT) - KNEE_ROOT) * GAIN);
+    const IntVec size =
+        truncated((root(magnitude(value) + KNEE_ROOT * KNEE_ROOT) - KNEE_ROOT) * GAIN);
     return value < 0 ? -size : size;
 }
 
 // `bank` is room for three levels.
-DEVICE void extract_features(const float* x, int n, int start, Frames frames, float* bank, Stream out) {
+DEVICE void extract_features(const float* x, int n, int start, Frames frames, float* bank,
+                             Stream out) {
     const Level a{bank}, b{bank + FRAME * BANK_PITCH}, c{bank + 2 * FRAME * BANK_PITCH};
     const int count = frames.count;
     const auto put = [&](int pair, int f, Vec even, Vec odd) {

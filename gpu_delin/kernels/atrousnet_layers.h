@@ -119,7 +119,9 @@ DEVICE void convolve(const int*& weights, int dilation, Stream in, Stream out, F
                 }
             }
         }
-        const auto scaled = [](IntVec sum) { return clamp(sum >> WEIGHT_BITS, all(LEAST), all(LIMIT)); };
+        const auto scaled = [](IntVec sum) {
+            return clamp(sum >> WEIGHT_BITS, all(LEAST), all(LIMIT));
+        };
         UNROLL for (int half = 0; half < 2; ++half)
             UNROLL for (int j = 0; j < N; j += 2) {
                 const int pair = (output + j) / 2, at = frame + half * LANES;

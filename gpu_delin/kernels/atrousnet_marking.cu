@@ -62,7 +62,8 @@ DEVICE Bounds bounds_of(const int* track, int n, Span span, int reach) {
     const auto extent = [=](int first, int stop) {
         IntVec total{};
         each_vector(first, stop, [&](int i, auto counts) {
-            total += counts ? clamp(load(track + i) + (RAMP - level), all(0), all(2 * RAMP)) : all(0);
+            total +=
+                counts ? clamp(load(track + i) + (RAMP - level), all(0), all(2 * RAMP)) : all(0);
         });
         return lane_sum(total) / (2 * RAMP / TICKS) + TICKS / 2 - INSET;
     };
@@ -95,8 +96,9 @@ DEVICE void score_lead(Stream encoded, Stream advice, Stream fused, int n_frames
             for (int i : team::steps(lead_in + n_read, LANES)) {
                 const int f = i - lead_in, at = start + f;
                 const bool is_inside = at >= 0 && at < n_frames;
-                const Pairs sum =
-                    is_inside ? add(load(encoded.at(pair, at)), load(advice.at(pair, at))) : Pairs{};
+                const Pairs sum = is_inside
+                                      ? add(load(encoded.at(pair, at)), load(advice.at(pair, at)))
+                                      : Pairs{};
                 store(a.at(pair, f), frames.zeroed_outside(f, sum));
             }
         team::sync();
@@ -117,7 +119,8 @@ DEVICE Sighting sight(const Batch& batch, i64 row, int n, const int* tracks, int
     const int* const track = tracks + kind * batch.stride;
     const int top = top_of(track, span);
     const bool is_live = batch.live[row * batch.live_stride + (span.first + span.last) / 2 / BLOCK];
-    if (!is_live || top < boundary_level(span.top) + FAINTEST) return {NONE, NONE, NONE, NONE, 0, 0};
+    if (!is_live || top < boundary_level(span.top) + FAINTEST)
+        return {NONE, NONE, NONE, NONE, 0, 0};
     const Bounds bounds = bounds_of(track, n, {span.first, span.last, top}, reach_of(kind));
     Sighting wave{bounds.onset, NONE, bounds.offset, NONE, 0, 0};
     if (kind == QRS) {
@@ -154,7 +157,8 @@ KERNEL(mark_leads, Batch batch, const int* weights, Activations activations, Fou
     const bool is_usable = batch.usable[row];
     tracks += team::slot() * SCORES * batch.stride;
     if (is_usable)
-        score_lead(activations.of(activations.encoded, row), activations.of(activations.advice, window),
+        score_lead(activations.of(activations.encoded, row),
+                   activations.of(activations.advice, window),
                    activations.of(activations.fused, window), count_frames(n), weights, tracks,
                    batch.stride);
 
@@ -167,7 +171,9 @@ KERNEL(mark_leads, Batch batch, const int* weights, Activations activations, Fou
         Mark* const marks = lists.list(window, lead, kind);
         const int n_marks = team::compact(
             count, [=](int k) { return waves[k].peak != NONE; },
-            [=](int place, int k) { marks[place] = mark_at(waves[k].onset, waves[k].peak, waves[k].offset); });
+            [=](int place, int k) {
+                marks[place] = mark_at(waves[k].onset, waves[k].peak, waves[k].offset);
+            });
         if (!team::leader()) continue;
         lists.count(window, lead, kind) = n_marks;
         sightings.sizes[row * KINDS + kind] = size;
@@ -182,8 +188,10 @@ KERNEL(mark_fused, Batch batch, Found found, Sightings sightings, const float* p
     for (int k : team::each(count)) {
         const Span span = found.spans[list * lists.capacity + k];
         const int* const track = found.tracks + list * batch.stride;
-        const Bounds bounds = bounds_of(track, n, {span.first, span.last, top_of(track, span)}, reach_of(kind));
-        Mark mark = mark_at(bounds.onset, TICKS * ((bounds.first + bounds.last) / 2), bounds.offset);
+        const Bounds bounds =
+            bounds_of(track, n, {span.first, span.last, top_of(track, span)}, reach_of(kind));
+        Mark mark =
+            mark_at(bounds.onset, TICKS * ((bounds.first + bounds.last) / 2), bounds.offset);
         for (int lead = 0, largest = -1; lead < batch.n_leads; ++lead) {
             const i64 row = batch.row(window, lead), own = row * KINDS + kind;
             if (!batch.usable[row] || sightings.sizes[own] <= largest) continue;

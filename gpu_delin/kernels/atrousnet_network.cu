@@ -37,7 +37,9 @@ DEVICE void keep_and_pool(Stream tile, int count, Stream encoded, Pool& pool) {
 DEVICE void write_pool(const Pool& pool, int count, Stream pooled) {
     for (int f : team::steps(count, LANES)) {
         const Vec share = 1.0f / as_floats(greater(load(pool.counts + f), all(1)));
-        const auto mean = [&](int c) { return truncated(as_floats(load(pool.sums[c] + f)) * share); };
+        const auto mean = [&](int c) {
+            return truncated(as_floats(load(pool.sums[c] + f)) * share);
+        };
         for (int pair = 0; pair < LEAD / 2; ++pair) {
             store(pooled.at(pair, f), join(mean(2 * pair), mean(2 * pair + 1)));
             store(pooled.at(LEAD / 2 + pair, f), load(pool.largest[pair] + f));
@@ -119,7 +121,8 @@ DEVICE void add_coarse(Stream coarse, Streams trunk, Frames frames) {
     team::sync();
     for (int pair = 0; pair < TRUNK / 2; ++pair)
         for (int f : team::steps(frames.count, LANES))
-            store(trunk.now.at(pair, f), add(load(trunk.now.at(pair, f)), load(trunk.spare.at(pair, f))));
+            store(trunk.now.at(pair, f),
+                  add(load(trunk.now.at(pair, f)), load(trunk.spare.at(pair, f))));
     team::sync();
 }
 
@@ -141,7 +144,8 @@ KERNEL(trunk, Batch batch, const int* weights, Activations activations, int* str
 
     coarsen(x.now, slow.spare, n_steps);
     convolve<TRUNK, SLOW, 3, Output::RECTIFIED>(weights, 1, slow.spare, slow.now, steps);
-    for (int dilation = 1; dilation <= 16; dilation *= 2) slow.refine<SLOW>(weights, dilation, steps);
+    for (int dilation = 1; dilation <= 16; dilation *= 2)
+        slow.refine<SLOW>(weights, dilation, steps);
     convolve<SLOW, TRUNK, 1, Output::PLAIN>(weights, 0, slow.now, slow.spare, steps);
     add_coarse(slow.spare, x, frames);
 
