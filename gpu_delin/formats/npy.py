@@ -3,6 +3,7 @@
 import itertools
 import math
 import tokenize
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -45,7 +46,7 @@ class _Stored:
 
     def __init__(self, file: File) -> None:
         self._file = file
-        with file.open() as stream:
+        with file.open() as stream, warnings.catch_warnings(action="ignore"):  # of old headers
             try:
                 first_version = npy_format.read_magic(stream) == (1, 0)
                 self.shape, self._fortran, self.dtype = (

@@ -108,6 +108,14 @@ def test_npy_of_many_records(tmp_path):
         open_record(second)
 
 
+@pytest.mark.filterwarnings("error")
+def test_npy_from_python_2(tmp_path):
+    np.save(tmp_path / "r.npy", X)
+    content = (tmp_path / "r.npy").read_bytes()
+    (tmp_path / "r.npy").write_bytes(content.replace(b"(600, 2)", b"(600L,2)"))
+    np.testing.assert_array_equal(read(tmp_path, fs=500).raw(), X)
+
+
 class Trap:
     def __init__(self, path):
         self.path = path

@@ -161,6 +161,7 @@ def test_whole_numbers_with_one_comma(tmp_path):
         (PLAIN + "1,high\n", "line 602: 'high' is not a number"),
         (PLAIN + PLAIN, "line 602: 'I' is not a number"),
         (PLAIN.replace("II\n", "II\nabout 1,2\n"), "line 2"),
+        ("ecg\nabout 0.5\n" + "0.25\n0.5\n" * 50, "line 2"),
         ("I;II\n" + "998;5\n1.002;6\n" * 50, "thousands"),
         (",".join(["1.5"] * 5000) + "\n", "samples go in rows"),
     ],

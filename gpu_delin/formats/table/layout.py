@@ -160,9 +160,10 @@ def _first_data_line(rows: dict[int, list[str]], first_sound: int, kinds: list[s
     cells = rows[before[-1]]
     numbers = sum(bool(cell.strip("-")) and _cell_kind(cell) == "number" for cell in cells)
     above = rows[before[-2]] if len(before) > 1 else []
-    under_leads = len(above) == len(cells) == len(kinds) and kind_of(above[-1]) is Kind.ECG
-    if under_leads and not stated_rate([" ".join(cells)]):
-        damaged = numbers > 0 or bool(re.search(r"(^|\s)-?\d+\.\d+(\s|$)", cells[0]))
+    under_leads = len(above) == len(kinds) and kind_of(above[-1]) is Kind.ECG
+    if under_leads and not stated_rate([line := " ".join(cells)]):
+        has_decimal = bool(re.search(r"(^|\s)-?\d+\.\d+(\s|$)", line))
+        damaged = has_decimal or (numbers > 0 and len(cells) == len(kinds))
     else:
         damaged = 2 * numbers > len(kinds) > 2 and not _counts_up(cells)
     return before[-1] if damaged else first_sound
