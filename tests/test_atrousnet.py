@@ -189,6 +189,15 @@ def test_neighbouring_beats_have_a_say(p_scores, early, alone, with_rhythm):
         assert [len(waves) for waves in spans] == [expected, 7, 7]
 
 
+@pytest.mark.parametrize(("doubtful_beats", "expected"), [(1, 0), (5, 5)])
+def test_a_doubtful_qrs_needs_company(doubtful_beats, expected):
+    scores = scores_of_beats([5] * 5)
+    scores[QRS] = scores[QRS].clip(max=3 * ONE)
+    scores[QRS, 200 * doubtful_beats :] = -8 * ONE
+    spans, _ = find_waves(scores, Rules.of(Parameters()))
+    assert len(spans[QRS]) == expected
+
+
 @pytest.mark.parametrize(
     ("database", "floors"),
     [

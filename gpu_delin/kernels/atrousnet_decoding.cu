@@ -4,6 +4,7 @@
 
 constexpr int SHORTEST = 16 / SAMPLE_MS, LONGEST_DIP = 24 / SAMPLE_MS;
 constexpr int REFRACTORY = 180 / SAMPLE_MS, LATEST_T = 800 / SAMPLE_MS, P_ZONE = 400 / SAMPLE_MS;
+constexpr int SUPPORT_REACH = 2500 / SAMPLE_MS, SUPPORT = 5 * ONE;
 constexpr int NEIGHBOURS = 4, ALIKE_PERCENT = 130, SURE = 4 * ONE;
 
 struct Rules {
@@ -63,6 +64,26 @@ DEVICE Spans strongest_runs(const int* __restrict__ track, int n, int threshold,
         kept[count - 1] = span, to_beat = work.runs[k].strength;
     }
     return {kept, from_leader(count)};
+}
+
+// Thins out a list. `accept` is given a copy of it, and an index.
+template <class Accept> DEVICE Spans keep_if(Spans spans, Run* copy, Accept accept) {
+    for (int k : team::each(spans.count)) copy[k].span = spans.at[k];
+    team::sync();
+    const auto keep = [=](int place, int k) { spans.at[place] = copy[k].span; };
+    return {spans.at, team::compact(spans.count, [=](int k) { return accept(copy, k); }, keep)};
+}
+
+DEVICE Spans supported(Spans complexes, int threshold, Run* spare) {
+    const int count = complexes.count;
+    return keep_if(complexes, spare, [=](const Run* qrs, int k) {
+        const int onset = qrs[k].span.first;
+        int other = bisect(k, [=](int b) { return qrs[b].span.first >= onset - SUPPORT_REACH; });
+        int excess = 0;
+        for (; other < count && qrs[other].span.first <= onset + SUPPORT_REACH; ++other)
+            excess += qrs[other].span.top - threshold;
+        return excess >= SUPPORT;
+    });
 }
 
 // The stretch of [start, stop) whose scores add up to the most; empty if they stay too low.
@@ -135,19 +156,16 @@ DEVICE void rule_out(int* track, Spans taken) {
     team::sync();
 }
 
-DEVICE int keep_credible(Spans p_waves, Spans complexes, int blocked_threshold, Run* tried) {
-    for (int k : team::each(p_waves.count)) tried[k].span = p_waves.at[k];
-    team::sync();
-    const auto is_credible = [=](int k) {
-        const Span wave = tried[k].span;
+DEVICE Spans credible(Spans p_waves, Spans complexes, int blocked_threshold, Run* spare) {
+    const int count = p_waves.count;
+    return keep_if(p_waves, spare, [=](const Run* waves, int k) {
+        const Span wave = waves[k].span;
         if (wave.top >= blocked_threshold) return true;
         const int beat =
             bisect(complexes.count, [=](int b) { return complexes.at[b].first >= wave.last; });
         if (beat == complexes.count || complexes.at[beat].first - wave.first > P_ZONE) return false;
-        return k + 1 == p_waves.count || tried[k + 1].span.first > complexes.at[beat].first;
-    };
-    const auto keep = [=](int place, int k) { p_waves.at[place] = tried[k].span; };
-    return team::compact(p_waves.count, is_credible, keep);
+        return k + 1 == count || waves[k + 1].span.first > complexes.at[beat].first;
+    });
 }
 
 // A block for each window. Scratch: `blended` is (stride); for the rest see Workspace.
@@ -170,14 +188,15 @@ KERNEL(find_waves, Batch batch, Activations activations, Rules rules, Found foun
     }
     team::sync();
 
-    const Spans complexes = strongest_runs(track(QRS), n, rules.qrs, work, list(QRS));
+    const Spans candidates = strongest_runs(track(QRS), n, rules.qrs, work, list(QRS));
+    const Spans complexes = supported(candidates, rules.qrs, work.runs);
     const Spans ts = t_waves(t, n, complexes, rules.t, work.runs, list(T));
     blended += slot * stride;
     blend_rhythm(p, n, complexes, rules.rhythm_weight, work.integers, blended);
     rule_out(blended, complexes);
     rule_out(blended, ts);
     const Spans ps = strongest_runs(blended, n, rules.p, work, list(P));
-    const int n_credible = keep_credible(ps, complexes, rules.blocked_p, work.runs);
+    const int n_credible = credible(ps, complexes, rules.blocked_p, work.runs).count;
     if (!team::leader()) return;
     int* const counts = found.counts + window * KINDS;
     counts[P] = n_credible, counts[QRS] = complexes.count, counts[T] = ts.count;

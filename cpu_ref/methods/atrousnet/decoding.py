@@ -19,6 +19,9 @@ REFRACTORY = 180 // SAMPLE_MS  # between the middles of two waves of a kind
 LATEST_T = 800 // SAMPLE_MS  # after its QRS
 P_ZONE = 400 // SAMPLE_MS  # before a QRS
 
+SUPPORT_REACH = 2500 // SAMPLE_MS
+SUPPORT = 5 * ONE  # by how much the beats within that reach must together exceed the threshold
+
 NEIGHBOURS = 4  # beats to either side that have a say in a P wave
 ALIKE_PERCENT = 130  # if neither their RR interval nor their width is more than this of the other's
 SURE = 4 * ONE  # no beat's say is greater
@@ -36,7 +39,7 @@ def find_waves(scores: Ints, rules: Rules) -> tuple[list[list[Span]], Ints]:
     tracks = scores[[P, QRS, T]]
     tracks[P] -= np.maximum(scores[T], 0)  # Where both claim a sample, the surer has it.
     tracks[T] -= np.maximum(scores[P], 0)
-    complexes = _strongest_runs(tracks[QRS], rules.qrs)
+    complexes = _supported(_strongest_runs(tracks[QRS], rules.qrs), rules.qrs)
     t_waves = _t_waves(tracks[T], complexes, rules.t)
     blended = _with_rhythm(tracks[P], complexes, rules.rhythm_weight)
     for span in complexes + t_waves:
@@ -72,6 +75,13 @@ def _strongest_runs(track: Ints, threshold: int) -> list[Span]:
         elif strength(span) > strength(kept[-1]):
             kept[-1] = span
     return kept
+
+
+def _supported(complexes: list[Span], threshold: int) -> list[Span]:
+    """Drop a doubtful QRS that stands alone: a heart repeats itself, and an artefact need not."""
+    onsets = np.array([qrs.first for qrs in complexes])
+    excess = np.array([qrs.top - threshold for qrs in complexes])
+    return [q for q in complexes if excess[abs(onsets - q.first) <= SUPPORT_REACH].sum() >= SUPPORT]
 
 
 def _t_waves(track: Ints, complexes: list[Span], threshold: int) -> list[Span]:
