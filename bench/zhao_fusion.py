@@ -36,7 +36,7 @@ NOISE_DRAWS = 5
 
 def with_noise(signal: Signal, noise: Signal, snr_db: float, rng: np.random.Generator) -> Signal:
     """Give each lead a stretch of noise of its own, at a ratio of variances."""
-    starts = rng.integers(len(noise) - len(signal), size=signal.shape[1])
+    starts = rng.integers(0, len(noise) - len(signal), size=(signal.shape[1],))
     added = np.column_stack([noise[start : start + len(signal)] for start in starts])
     return signal + added * signal.std(axis=0) / added.std(axis=0) / 10 ** (snr_db / 20)
 

@@ -48,7 +48,7 @@ def _openecg_model() -> Any:
 
 
 def sleepecg(signal: Signal, fs: int) -> None:
-    from sleepecg import detect_heartbeats
+    from sleepecg.heartbeats import detect_heartbeats
 
     for lead in signal.T:
         detect_heartbeats(lead, fs)

@@ -42,10 +42,10 @@ def _ssqueezepy_wavelet() -> object:
 
 
 def ptwt_cwt(x: Any, _backend: str) -> object:
-    import ptwt
     import torch
+    from ptwt.continuous_transform import cwt
 
-    return ptwt.cwt(torch.from_numpy(x), SCALES, "gaus1")
+    return cwt(torch.from_numpy(x), SCALES, "gaus1")
 
 
 def our_atrous(x: Any, backend: str) -> object:
@@ -59,10 +59,10 @@ def pywt_swt(x: Any, _backend: str) -> object:
 
 
 def ptwt_swt(x: Any, _backend: str) -> object:
-    import ptwt
     import torch
+    from ptwt.stationary_transform import swt
 
-    return ptwt.swt(torch.from_numpy(x), "bior1.5", LEVELS)
+    return swt(torch.from_numpy(x), "bior1.5", LEVELS)
 
 
 def measure(transform: Transform, workload: Workload, backend: str) -> float:
