@@ -32,6 +32,7 @@ FOOTER_MM = 14
 TRACK_MM = 5
 SHADE_ABOVE_MM, SHADE_BELOW_MM = 7, 5
 SHADE_OPACITY = 0.26
+LABEL_UP_MM, LABEL_WIDTH_MM = 10.5, 7
 
 
 def draw_sheet(
@@ -140,7 +141,19 @@ def _draw_label(
         ticks = [((x, strip.zero_mm + up), (x, strip.zero_mm + up + 3)) for up in (-6, 3)]
         canvas.lines(ticks, MUTED, 1.2, zorder=2)
     label = lead_label(name) + (f"  ({problem})" if problem else "")
-    canvas.text(x + 1, strip.zero_mm - SHADE_ABOVE_MM - 3.5, label, 9, weight="bold")
+    canvas.text(
+        x + _clear_spot_mm(paper, strip), strip.zero_mm - LABEL_UP_MM, label, 9, weight="bold"
+    )
+
+
+def _clear_spot_mm(paper: Layout, strip: Strip) -> int:
+    """Return how far into its strip a lead's name can stand with no QRS running through it."""
+    is_in_the_way = strip.mv * MM_PER_MV > LABEL_UP_MM - 1
+    obstacles_mm = np.flatnonzero(is_in_the_way) * MM_PER_S / paper.fs
+    for left in range(1, 2 * LABEL_WIDTH_MM):
+        if not ((left - 1 < obstacles_mm) & (obstacles_mm < left + LABEL_WIDTH_MM)).any():
+            return left
+    return 1
 
 
 def _draw_reference(canvas: Canvas, paper: Layout, strip: Strip, waves: list[Wave]) -> None:

@@ -64,8 +64,8 @@ def _excesses(ok: pa.Table) -> Iterator[tuple[str, Values]]:
     """Yield each flag with a number for every record: above 0 raises it, and higher is worse."""
     quality = values(ok, "quality")
     has_no_beat = values(ok, "n_beats") == 0
-    poor = f"Beats found at a signal quality below {ACCEPTABLE_QUALITY:g}"
-    yield poor, ~has_no_beat * (ACCEPTABLE_QUALITY - quality)
+    poor = f"Beats found at a signal quality of {ACCEPTABLE_QUALITY:g} or less"
+    yield poor, (~has_no_beat & (quality <= ACCEPTABLE_QUALITY)) * (1 - quality)
     yield NO_BEAT, has_no_beat * (1 + np.nan_to_num(quality))  # odder in a clean signal
     for column, (low, high) in PLAUSIBLE.items():
         label, unit = MEASURES[column]

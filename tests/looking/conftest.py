@@ -8,6 +8,7 @@ from gpu_delin.synthetic import generate_ecg, write_record
 from tests.looking.helpers import HTML_LEAD, HTML_NAME, METHOD, rename
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
+PATIENCE_MS = 240_000  # only a hang should time out, however busy the machine
 OFFLINE = [
     "--disable-background-networking",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
@@ -39,27 +40,33 @@ def out(archive):
 
 
 @pytest.fixture(scope="package")
-def browser():
+def window():
+    """One for all tests, as opening a window takes Chromium seconds."""
     playwright = pytest.importorskip("playwright.sync_api", reason="install playwright")
     executable = next(filter(None, map(shutil.which, BROWSERS)), None)
     if executable is None:
         pytest.skip(f"no browser: install one of {', '.join(BROWSERS)}")
     with playwright.sync_playwright() as driver:
-        browser = driver.chromium.launch(executable_path=executable, args=OFFLINE)
-        yield browser
+        browser = driver.chromium.launch(
+            executable_path=executable, args=[*OFFLINE, "--disable-gpu"]
+        )
+        page = browser.new_page(viewport={"width": 1200, "height": 800})
+        page.set_default_timeout(PATIENCE_MS)
+        faults = page.faults = []
+        page.requested = []
+        page.on("pageerror", lambda error: faults.append(error))
+        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+        page.on("console", lambda line: "Security Policy" in line.text and faults.append(line.text))
+        page.on("request", lambda request: page.requested.append(request.url))
+        yield page
         browser.close()
 
 
 @pytest.fixture
-def page(browser):
+def page(window):
     """A page that must end with no script error, no dialog and nothing blocked by its policy."""
-    page = browser.new_page(viewport={"width": 1200, "height": 800})
-    page.set_default_timeout(600_000)
-    faults, page.requested = [], []
-    page.on("pageerror", lambda error: faults.append(error))
-    page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-    page.on("console", lambda line: "Security Policy" in line.text and faults.append(line.text))
-    page.on("request", lambda request: page.requested.append(request.url))
-    yield page
-    page.close()
-    assert faults == []
+    window.goto("about:blank")
+    window.faults.clear()
+    window.requested.clear()
+    yield window
+    assert window.faults == []

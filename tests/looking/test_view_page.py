@@ -61,10 +61,10 @@ def test_stepping_through_records_with_names_of_html(page, address):
 def test_a_changed_parameter_is_drawn_and_saved_for_run(page, address, archive, tmp_path):
     page.goto(f"{address}#5")
     before = fused_qrs_onsets_s(page)
-    page.fill("#parameter-order", "99")
+    page.fill("#parameter-qrs_onset_slope", "99")
     settle(page)
-    assert "'order' must be" in page.inner_text("#message")
-    page.fill("#parameter-order", "5")
+    assert "'qrs_onset_slope' must be" in page.inner_text("#message")
+    page.fill("#parameter-qrs_onset_slope", "0.3")
     after = fused_qrs_onsets_s(page)
     assert after != before
 
@@ -72,7 +72,7 @@ def test_a_changed_parameter_is_drawn_and_saved_for_run(page, address, archive, 
         page.click("#save")
     saved = tmp_path / download.value.suggested_filename
     download.value.save_as(saved)
-    assert tomllib.loads(saved.read_text())["order"] == 5
+    assert tomllib.loads(saved.read_text())["qrs_onset_slope"] == 0.3
     words = [
         "run",
         archive / "twelve",
