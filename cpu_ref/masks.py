@@ -19,4 +19,4 @@ def erode(mask: Mask, radius: int) -> Mask:
 def find_runs(mask: Mask) -> Ints:
     """Return the first and the last sample of each run of set samples, as (runs, 2)."""
     changes = np.flatnonzero(np.diff(mask, prepend=False, append=False))
-    return changes.reshape(-1, 2) - [0, 1]
+    return changes.reshape(-1, 2) - np.array([0, 1], np.intp)
