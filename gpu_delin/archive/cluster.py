@@ -21,7 +21,10 @@ log = logging.getLogger(__name__)
 _LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
 _CONFIG = {
     "distributed.worker.multiprocessing-method": "spawn",  # CUDA does not survive a fork
+    # Dask's own watchfulness would take CPU time from the work.
     "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
     "distributed.deploy.lost-worker-timeout": "1h",  # a slow restart is not a loss
     "distributed.scheduler.http.routes": [],

@@ -64,6 +64,9 @@ def dispatch(campaign: Campaign, client: Client) -> None:
     client.subscribe_topic(_topic(campaign.job), dispatcher.on_report)
     try:
         dispatcher.run()
+    except (KeyboardInterrupt, DelinError):
+        campaign.job.session.close()  # Dask cannot stop a running task, but this does
+        raise
     finally:
         with suppress(Exception):  # the scheduler may be what went wrong
             client.unsubscribe_topic(_topic(campaign.job))
@@ -73,11 +76,11 @@ def dispatch(campaign: Campaign, client: Client) -> None:
 
 class _Dispatcher:
     def __init__(self, campaign: Campaign, client: Client) -> None:
-        self.in_flight: dict[Future, _Task] = {}
+        self.in_flight: dict[Future[Receipt], _Task] = {}
         self._campaign = campaign
         self._backlog = campaign.backlog
         self._client = client
-        self._finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
+        self._finished: queue.SimpleQueue[Future[Receipt]] = queue.SimpleQueue()
         self._rate = 0.0  # records a second on one thread, lately
         self._threads = -1
         self._reported: dict[str, int] = {}
@@ -143,7 +146,7 @@ class _Dispatcher:
         with suppress(queue.Empty):
             self._settle(self._finished.get(self._backlog.listed_all, _POLL_S))
 
-    def _settle(self, future: Future) -> None:
+    def _settle(self, future: "Future[Receipt]") -> None:
         task = self.in_flight.pop(future)
         try:
             receipt = future.result()

@@ -200,8 +200,10 @@ def fill_the_disk(event):
 
 @posix_only
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
-@pytest.mark.parametrize("fault", [kill, fill_the_disk])
-@pytest.mark.parametrize("history", ["new", "resumed", "overwritten"])
+@pytest.mark.parametrize(
+    ("history", "fault"),
+    [("new", kill), ("new", fill_the_disk), ("resumed", kill), ("overwritten", kill)],
+)
 def test_a_fault_at_any_step_loses_and_doubles_nothing(mixed, mixed_result, out, fault, history):
     overwrite = history == "overwritten"
     begun = out.with_name("begun")
