@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from numbers import Integral
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from cpu_ref.wavelets import WaveletError, find_wavelet, is_discrete
 from gpu_delin.devices import open_device, resolve_backend
 from gpu_delin.devices.base import Buffer, Queue
 from gpu_delin.errors import UsageError
-from gpu_delin.methods.filter_banks import launch_atrous, launch_cwt
+from gpu_delin.methods.filter_banks import aligned_floats, launch_atrous, launch_cwt
 
 LARGEST_SCALE = 100_000
 MOST_LEVELS = 20
@@ -61,20 +61,9 @@ def atrous(batch: ArrayLike, levels: int, wavelet: str = "bior1.5", backend: str
         wavelet: A discrete wavelet of PyWavelets.
         backend: "auto", "cuda", "cpu" or "reference".
     """
-    if not isinstance(levels, Integral) or not 1 <= levels <= MOST_LEVELS:
+    if not isinstance(levels, (int, np.integer)) or not 1 <= levels <= MOST_LEVELS:
         raise UsageError(f"levels must be a whole number from 1 to {MOST_LEVELS}, not {levels!r}")
-    name = _wavelet_name(wavelet)
-    with _wavelet_errors():
-        if not is_discrete(find_wavelet(name)):
-            raise UsageError(
-                f"{name} has no filter bank: use cwt, or a discrete wavelet such as db4"
-            )
-    job = _Job(
-        int(levels),
-        lambda rows: stationary_details(rows, levels, name),
-        lambda queue, rows, out: launch_atrous(queue, rows, out, name),
-    )
-    return job.run(batch, backend)
+    return _atrous_job(_wavelet_name(wavelet), int(levels)).run(batch, backend)
 
 
 @dataclass(frozen=True)
@@ -91,8 +80,9 @@ class _Job:
             return self._on_cupy_array(cupy, batch, backend)
         backend = resolve_backend(backend)
         signals = _as_array(batch)
-        rows = np.require(signals, np.float32, ["C", "A"]).reshape(-1, signals.shape[-1])
-        out = np.empty((len(rows), self.n_bands, rows.shape[1]), np.float32)
+        rows = np.ascontiguousarray(signals, np.float32).reshape(-1, signals.shape[-1])
+        rows = rows if rows.flags.aligned else rows.copy()
+        out = aligned_floats((len(rows), self.n_bands, rows.shape[1]))
         step = max(1, CHUNK_VALUES // (self.n_bands * rows.shape[1]))
         for start in range(0, len(rows), step):
             self._fill(out[start : start + step], rows[start : start + step], backend)
@@ -131,6 +121,18 @@ class _Job:
             self.launch(queue, device.borrow(rows), device.borrow(out))
             queue.reset()
         return out.reshape(*signals.shape[:-1], self.n_bands, n)
+
+
+@lru_cache(maxsize=16)
+def _atrous_job(wavelet: str, levels: int) -> _Job:
+    with _wavelet_errors():
+        if not is_discrete(find_wavelet(wavelet)):
+            raise UsageError(f"{wavelet} has no filter bank: use cwt, or a discrete wavelet")
+    return _Job(
+        levels,
+        lambda rows: stationary_details(rows, levels, wavelet),
+        lambda queue, rows, out: launch_atrous(queue, rows, out, wavelet),
+    )
 
 
 def _as_array(batch: ArrayLike) -> Any:

@@ -4,20 +4,29 @@
 
 // See BankFilter in cpu_ref/filters.py.
 struct BankFilter {
-    const float* taps;
+    float taps[102];  // coif17 has the most
     int n_taps, skipped, mirror;
+};
+
+struct Plan {
+    BankFilter low, high;
+    int length;     // of a filter, with its zeros
+    int n, levels;  // of a row
+    int dilations;  // the sum of those of all levels
+    int tile, room;  // a block's samples, and the space for one approximation of them
 };
 
 // Calls sink(i, filtered) for LANES samples at a time, up to `count` and perhaps beyond.
 template <int MIRROR, class Sink>
-DEVICE void apply_mirrored(BankFilter filter, const float* in, int count, int dilation, Sink sink) {
-    constexpr int SUMS = ON_GPU ? 1 : 4;  // independent sums hide the latency of an addition
-    const int n_terms = MIRROR ? filter.n_taps / 2 : filter.n_taps;
+DEVICE void apply_mirrored(const BankFilter& filter, const float* in, int count, int dilation,
+                           Sink sink) {
+    constexpr int SUMS = ON_GPU ? 1 : 8;  // independent sums hide the latency of an addition
+    const int n_taps = filter.n_taps, n_terms = MIRROR ? n_taps / 2 : n_taps;
     for (int i : team::steps(count, SUMS * LANES)) {
         const auto term = [&](int k, int s) {
             const Vec near = load(in + i + k * dilation + s * LANES);
             if (!MIRROR) return filter.taps[k] * near;
-            const Vec far = load(in + i + (filter.n_taps - 1 - k) * dilation + s * LANES);
+            const Vec far = load(in + i + (n_taps - 1 - k) * dilation + s * LANES);
             return filter.taps[k] * (MIRROR > 0 ? near + far : near - far);
         };
         Vec sums[SUMS];
@@ -30,7 +39,7 @@ DEVICE void apply_mirrored(BankFilter filter, const float* in, int count, int di
 }
 
 template <class Sink>
-DEVICE void apply(BankFilter filter, const float* in, int count, int dilation, Sink sink) {
+DEVICE void apply(const BankFilter& filter, const float* in, int count, int dilation, Sink sink) {
     in += filter.skipped * dilation;
     if (filter.mirror > 0) apply_mirrored<1>(filter, in, count, dilation, sink);
     else if (filter.mirror < 0) apply_mirrored<-1>(filter, in, count, dilation, sink);
@@ -44,14 +53,21 @@ DEVICE void load_periodic(float* __restrict__ tile, const float* __restrict__ ro
         for (int j : team::each(lesser(n - from, count - done))) tile[done + j] = row[from + j];
 }
 
-// `out` is (rows, levels, n). `scratch` has two approximations of `room` values for each block.
-// `length` counts a filter's zeros too, and `dilations` is the sum of those of all levels.
-KERNEL(details, const float* rows, float* out, int n, int levels, BankFilter low, BankFilter high,
-       int length, int dilations, int tile, float* scratch, int room) {
-    const int tiles_per_row = ceil_div(n, tile), lead_in = length / 2 - 1;
+// On the host, asks for a result's cache line while other arithmetic hides the wait.
+DEVICE void prepare_to_write([[maybe_unused]] const float* row, [[maybe_unused]] int i) {
+#if !ON_GPU
+    __builtin_prefetch(row + i, 1, 2);
+#endif
+}
+
+// `out` is (rows, levels, n). `scratch` has two approximations for each block.
+KERNEL(details, const float* rows, float* out, const Plan* plan, float* scratch) {
+    const int n = plan->n, levels = plan->levels, tile = plan->tile, room = plan->room;
+    const int tiles_per_row = ceil_div(n, tile), length = plan->length, lead_in = length / 2 - 1;
     const i64 row = team::block() / tiles_per_row;
     const int start = int(team::block() % tiles_per_row) * tile, count = lesser(tile, n - start);
     float* const approximations = scratch + team::slot() * 2 * room;
+    int dilations = plan->dilations;
     load_periodic(approximations, rows + row * n, n, start - lead_in * dilations,
                   count + (length - 1) * dilations);
     for (int level = 0, dilation = 1 % n; level < levels; ++level, dilation = 2 * dilation % n) {
@@ -60,10 +76,12 @@ KERNEL(details, const float* rows, float* out, int n, int levels, BankFilter low
         float* const next = approximations + (level + 1) % 2 * room;
         float* const detail = out + (row * levels + level) * n + start;
         dilations -= dilation;
-        apply(high, in + lead_in * dilations, count, dilation,
-              [=](int i, Vec value) { store_within(detail, count, i, value); });
         if (level + 1 < levels)
-            apply(low, in, count + (length - 1) * dilations, dilation,
-                  [=](int i, Vec value) { store(next + i, value); });
+            apply(plan->low, in, count + (length - 1) * dilations, dilation, [=](int i, Vec value) {
+                store(next + i, value);
+                prepare_to_write(detail + n, i);
+            });
+        apply(plan->high, in + lead_in * dilations, count, dilation,
+              [=](int i, Vec value) { store_within(detail, count, i, value); });
     }
 }

@@ -1,5 +1,6 @@
 """Launches of the CWT and the à-trous transform, for the methods and the public transforms."""
 
+import math
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
@@ -7,17 +8,18 @@ from typing import Any
 import numpy as np
 
 from cpu_ref.cwt import FilterBank, count_tiles
-from cpu_ref.filters import BankFilter, bank_filters
+from cpu_ref.filters import bank_filters
 from cpu_ref.fourier import POINTS, RADIX, SIDE, twiddles
-from cpu_ref.marks import Floats
+from cpu_ref.marks import Floats, Rows
 from cpu_ref.stationary import level_dilations
-from gpu_delin.devices.base import Buffer, Queue
+from gpu_delin.devices.base import Buffer, Queue, Shape
+from gpu_delin.devices.signatures import element_type
 
 TILES_TOGETHER = 12  # as in kernels/cwt.h
 STRIP = 16  # as in kernels/fourier.h
 CACHE_LINE = 64
 ATROUS_TILE = 2560
-ATROUS_OVERRUN = 64  # how far the kernel's last step may reach beyond a tile
+ATROUS_OVERRUN = 128  # how far the kernel's last step may reach beyond a tile
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,27 +78,36 @@ def launch_cwt(queue: Queue, rows: Buffer, out: Buffer, bank: FilterBank) -> Non
 def launch_atrous(queue: Queue, rows: Buffer, out: Buffer, wavelet: str) -> None:
     """Transform (rows, samples) into (rows, levels, samples)."""
     n_rows, levels, n = out.shape
+    plan, tiles_per_row, room = _atrous_plan(wavelet, levels, n)
+    blocks = n_rows * tiles_per_row
+    scratch = queue.scratch(blocks, (2, room), np.float32)
+    queue.launch(
+        "atrous.details", blocks, rows=rows, out=out, plan=queue.constant(plan), scratch=scratch
+    )
+
+
+def aligned_floats(shape: Shape) -> Floats:
+    """Like `np.empty`, but a SIMD load or store at a row's start stays in one cache line."""
+    memory = np.empty(4 * math.prod(shape) + CACHE_LINE, np.uint8)
+    return np.ndarray(shape, np.float32, memory, -memory.ctypes.data % CACHE_LINE)
+
+
+@lru_cache(maxsize=16)
+def _atrous_plan(wavelet: str, levels: int, n: int) -> tuple[Rows, int, int]:
+    """Return the `Plan` of kernels/atrous.cu, the tiles in a row, and the room that one needs."""
     low, high, length = bank_filters(wavelet)
     dilations = sum(level_dilations(levels, n))
     overlap = (length - 1) * dilations
     tile = min(n, max(ATROUS_TILE, 4 * overlap))
     room = (tile + overlap + 2 * ATROUS_OVERRUN) // ATROUS_OVERRUN * ATROUS_OVERRUN
-    blocks = n_rows * -(-n // tile)
-    queue.launch(
-        "atrous.details",
-        blocks,
-        rows=rows,
-        out=out,
-        n=n,
-        levels=levels,
-        low=_device_filter(queue, low),
-        high=_device_filter(queue, high),
-        length=length,
-        dilations=dilations,
-        tile=tile,
-        scratch=queue.scratch(blocks, (2, room), np.float32),
-        room=room,
+    layout = element_type("atrous", "Plan")
+    (most_taps,) = layout["low"]["taps"].shape
+    filters = (
+        (np.pad(one.taps, (0, most_taps - len(one.taps))), len(one.taps), one.skipped, one.mirror)
+        for one in (low, high)
     )
+    plan = np.array([(*filters, length, n, levels, dilations, tile, room)], layout)
+    return plan, -(-n // tile), room
 
 
 @cache
@@ -114,12 +125,6 @@ def _packed(squares: Floats) -> Floats:
     reordered = squares.reshape(-1, 2, RADIX, RADIX, SIDE // STRIP, STRIP).transpose(
         0, 4, 3, 2, 1, 5
     )
-    memory = np.empty(squares.nbytes + CACHE_LINE, np.uint8)
-    packed = np.ndarray(reordered.shape, np.float32, memory, -memory.ctypes.data % CACHE_LINE)
+    packed = aligned_floats(reordered.shape)
     packed[...] = reordered
     return packed
-
-
-def _device_filter(queue: Queue, bank_filter: BankFilter) -> dict[str, Any]:
-    taps = bank_filter.taps
-    return {**vars(bank_filter), "taps": queue.constant(taps), "n_taps": len(taps)}
