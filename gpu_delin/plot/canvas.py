@@ -27,10 +27,21 @@ class Canvas:
         self.axes = self.figure.add_axes((0, 0, 1, 1), xlim=(left, right), ylim=(bottom, top))
         self.axes.set_axis_off()
 
-    def text(self, x: float, y: float, words: str, size: float = 8, **style: Any) -> None:
+    def text(
+        self, x: float, y: float, words: str, size: float = 8, color: str = INK, **style: Any
+    ) -> None:
         # Names come from users: `$` must not start a formula.
-        literal = {"parse_math": False, "usetex": False, "color": INK, "zorder": 5}
-        self.axes.text(x, y, words, fontsize=size, **(literal | style))
+        self.axes.text(
+            x,
+            y,
+            words,
+            fontsize=size,
+            color=color,
+            zorder=5,
+            parse_math=False,
+            usetex=False,
+            **style,
+        )
 
     def lines(
         self, paths: Iterable[Sequence[Point]], colour: str, width: float, **style: Any
@@ -40,8 +51,8 @@ class Canvas:
 
     def boxes(self, boxes: Iterable[Box], colour: str, **style: Any) -> None:
         corners = [((x0, y0), (x1, y0), (x1, y1), (x0, y1)) for x0, y0, x1, y1 in boxes]
-        style = {"facecolors": colour, "linewidths": 0} | style
-        self.axes.add_collection(PolyCollection(corners, **style), autolim=False)
+        collection = PolyCollection(corners, facecolors=colour, linewidths=0, **style)
+        self.axes.add_collection(collection, autolim=False)
 
 
 def render(figure: Figure, file_format: str) -> bytes:

@@ -23,7 +23,7 @@ STANDARD_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4",
 
 
 def whole(value: float | None) -> str:
-    return NOT_MEASURED if value is None else f"{round(value):,}".replace("-", "−")
+    return NOT_MEASURED if value is None else str(round(value)).replace("-", "−")
 
 
 def clock(time_s: float) -> str:
