@@ -15,7 +15,7 @@ from cpu_ref.methods.atrousnet.parameters import Parameters, Rules
 
 __all__ = ["TIMING", "Parameters", "delineate"]
 
-TIMING = Timing(RATE_HZ, ticks_per_sample=TICKS, peak_reach_ms=8)
+TIMING = Timing(RATE_HZ, ticks_per_sample=TICKS, peak_reach_ms=4)
 
 
 def delineate(window: Conditioned, parameters: Parameters) -> Marks:
