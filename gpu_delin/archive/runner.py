@@ -34,6 +34,7 @@ PathLike = str | os.PathLike[str]
 # here, and gets one only if what is left would take longer than this.
 SMALL_JOB_RECORDS = 5000
 SMALL_JOB_S = 8.0
+_SMALL_JOB_LISTING_S = 10.0
 _GPU_BACKENDS = ("auto", "cuda")
 
 
@@ -170,7 +171,7 @@ def _work_locally(campaign: Campaign, workers: int | None) -> None:
 def _work_while_small(campaign: Campaign, n_workers: int) -> None:
     """Do here what is not worth a cluster. A large job is worth even one worker: it may crash."""
     backlog = campaign.backlog
-    backlog.list_ahead(records=SMALL_JOB_RECORDS, seconds=SMALL_JOB_S)
+    backlog.list_ahead(records=SMALL_JOB_RECORDS, seconds=_SMALL_JOB_LISTING_S)
     if backlog.listed_all:
         for receipt in campaign.work_here():
             left_s = backlog.n_waiting * receipt.seconds / receipt.n_records

@@ -50,6 +50,14 @@ def test_wrong_options_touch_nothing(sound, out, capsys, arguments, status, word
     assert not out.exists()
 
 
+def test_a_backend_that_cannot_run_touches_nothing(sound, out):
+    env = helpers.environment(CUDA_VISIBLE_DEVICES="")
+    status, printed = finish(start(sound, "-o", out, "--backend", "cuda", env=env))
+    assert status == 1
+    assert "Traceback" not in printed
+    assert not out.exists()
+
+
 def test_an_output_that_is_a_file_is_refused(sound, out, capsys):
     out.write_text("mine")
     assert command(sound, "-o", out) == 1

@@ -48,6 +48,13 @@ def test_only_new_and_failed_records_are_done_again(mixed, out, tmp_path):
     assert_same_tables(out, tmp_path / "fresh")
 
 
+def test_a_run_begun_on_the_reference_goes_on_elsewhere(mixed, mixed_result, out, backend):
+    run(mixed, out, shard=(0, 2), backend="reference")
+    assert run(mixed, out, backend=backend, workers=None).ok > 0
+    assert [entry["backends"] for entry in store.read_history(out)] == [["reference"], [backend]]
+    assert_same_tables(out, mixed_result)
+
+
 def test_trying_one_failure_again_keeps_the_others(mixed, mixed_result, out):
     run(mixed, out)
     assert counts(run(mixed / "b_broken.hea", out)) == (0, 1, 0, 0)

@@ -1,0 +1,64 @@
+"""A result of format version 1, as first released, must open, resume and export for ever.
+
+Never make the fixture again. It is a run of `zhao`, with points, on the records of `write_inputs`.
+"""
+
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+import wfdb
+
+import gpu_delin
+from gpu_delin.archive import store
+from gpu_delin.cli import main
+from gpu_delin.schema import SCHEMAS
+from tests.archive import helpers
+
+
+@pytest.fixture
+def stored(out):
+    return shutil.copytree(Path(__file__).with_name("format_1"), out)
+
+
+def write_inputs(folder):
+    helpers.write_record(folder / "ward" / "whole", seed=1, n_leads=3)
+    helpers.write_without_ecg(folder / "pressure")
+    helpers.write_broken(folder / "broken")
+
+
+def test_it_opens(stored):
+    result = gpu_delin.open(stored)
+    assert dict(result.records[["record", "status"]].to_numpy()) == {
+        "ward/whole": "ok",
+        "pressure": "skipped",
+        "broken": "failed",
+    }
+    assert result.beats["beat"].tolist() == list(range(10))
+    assert set(result.waves["lead"]) == {"fused", "I", "II", "III"}
+    assert store.read_history(stored)[0]["ok"] == 1
+    for table, schema in SCHEMAS.items():
+        assert helpers.read(stored, table).schema == schema
+
+
+def test_it_resumes(stored, tmp_path):
+    write_inputs(tmp_path / "in")
+    helpers.write_record(tmp_path / "in" / "broken")
+    helpers.write_record(tmp_path / "in" / "added")
+    params = store.read_manifest(stored)["parameters"]
+    summary = helpers.run(tmp_path / "in", stored, params=params, points=True)
+    assert (summary.ok, summary.failed, summary.already_done) == (2, 0, 2)
+    assert sorted(helpers.statuses(stored).values()) == ["ok", "ok", "ok", "skipped"]
+    beats = gpu_delin.open(stored).beats
+    assert set(beats["record"]) == {"ward/whole", "broken", "added"}
+    assert not beats.duplicated(["record", "beat"]).any()
+
+
+def test_it_exports(stored, tmp_path):
+    for kind in ("wfdb", "csv"):
+        assert main(["export", str(stored), "--format", kind, "-o", str(tmp_path / kind)]) == 0
+    samples = helpers.read(stored, "beats")["sample"].to_pylist()
+    marks = wfdb.rdann(str(tmp_path / "wfdb" / "ward" / "whole"), "delin")
+    assert [s for s, mark in zip(marks.sample, marks.symbol, strict=True) if mark == "N"] == samples
+    assert pd.read_csv(tmp_path / "csv" / "beats.csv")["sample"].tolist() == samples
