@@ -15,7 +15,9 @@ DEVICE Mark weighted_wave(int onset, int peak, int offset, float weight) {
 
 DEVICE Mark no_wave() { return mark_at(NONE, NONE, NONE); }
 DEVICE bool exists(const Mark& wave) { return wave.peak != NONE; }
-DEVICE bool is_quorum(int ayes, int voters, float share) { return float(ayes) > share * float(voters); }
+DEVICE bool is_quorum(int ayes, int voters, float share) {
+    return float(ayes) > share * float(voters);
+}
 
 struct Ranked {
     const int* values;
@@ -33,7 +35,9 @@ struct Column {
 
     DEVICE Mark& operator[](int lead) const { return first[i64(lead) * apart]; }
     DEVICE Mark& fused() const { return (*this)[n_leads]; }
-    DEVICE bool has(int lead) const { return earliest <= (*this)[lead].peak && (*this)[lead].peak <= latest; }
+    DEVICE bool has(int lead) const {
+        return earliest <= (*this)[lead].peak && (*this)[lead].peak <= latest;
+    }
 
     DEVICE Column around(int peak, int reach) const {
         return {first, room, apart, n_leads, greater(peak - reach, 0), peak + reach};
@@ -101,7 +105,8 @@ struct BeatTable {
 // opens at a peak that more than `quorum` of the live leads follow within `reach`. A collective.
 DEVICE int match_complexes(const BeatTable& table, const MarkLists& found, const Batch& batch,
                            i64 window, int reach, float quorum) {
-    const int span = BEAT_SPAN_MS * batch.rate_hz / 1000, own_waves = OWN_WAVES_MS * batch.rate_hz / 1000;
+    const int span = BEAT_SPAN_MS * batch.rate_hz / 1000,
+              own_waves = OWN_WAVES_MS * batch.rate_hz / 1000;
     // A thread keeps its leads, and in the sorting room how many of their complexes lie behind.
     int* passed = table.column(window, QRS, 0).room;
     const auto next_peak = [&](int lead) {
@@ -135,7 +140,8 @@ DEVICE int match_complexes(const BeatTable& table, const MarkLists& found, const
         }
         for (int lead : team::each(batch.n_leads))
             table.row(window, lead, QRS)[n_beats] =
-                next_peak(lead) <= opening + span ? found.list(window, lead, QRS)[passed[lead]] : no_wave();
+                next_peak(lead) <= opening + span ? found.list(window, lead, QRS)[passed[lead]]
+                                                  : no_wave();
         ++n_beats;
         from += span, last_opening = opening, last_was_certain = is_certain;
     }

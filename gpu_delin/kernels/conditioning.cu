@@ -11,7 +11,8 @@ struct Filters {
     int n_anti_alias;
 };
 
-// Scratch. `filtered` is a recorded row long; the others hold `room` values, more than a row's blocks.
+// Scratch. `filtered` is a recorded row long; the others hold `room` values, more than a row's
+// blocks.
 struct Workspace {
     float* filtered;
     float* means;
@@ -54,7 +55,8 @@ KERNEL(condition_leads, Recorded recorded, Filters filters, Workspace work, Batc
 
     Stretch* stretches = work.stretches + mine;
     measure_blocks(work.extents + mine, work.slopes + mine, x, n, block, live);
-    const int n_stretches = survey(stretches, work.extents + mine, work.slopes + mine, baseline, n_blocks);
+    const int n_stretches =
+        survey(stretches, work.extents + mine, work.slopes + mine, baseline, n_blocks);
     const float height = typical_height(stretches, n_stretches);
     if (height > 0.0f)
         for (int i : team::steps(n, LANES))
@@ -77,7 +79,8 @@ DEVICE int intersect_gaps(Recorded recorded, i64 window, const u8* usable) {
             const Gaps gaps = recorded.gaps(window, lead);
             const int next = gaps.next(at);
             if (next == gaps.count) return count;
-            common = {greater(common.start, gaps.list[next].start), lesser(common.stop, gaps.list[next].stop)};
+            common = {greater(common.start, gaps.list[next].start),
+                      lesser(common.stop, gaps.list[next].stop)};
         }
         if (common.stop - common.start >= recorded.shortest_gap) shared[count++] = common;
         at = greater(common.start, common.stop);
@@ -99,7 +102,8 @@ KERNEL(choose_leads, Recorded recorded, Batch batch) {
     for (int lead = 0; lead < batch.n_leads; ++lead) {
         if (usable[lead]) continue;
         for (int i : team::each(batch.lengths[window])) batch.samples(first + lead)[i] = 0.0f;
-        for (int k : team::each(batch.live_stride)) batch.live[(first + lead) * batch.live_stride + k] = 0;
+        for (int k : team::each(batch.live_stride))
+            batch.live[(first + lead) * batch.live_stride + k] = 0;
     }
     if (team::leader())
         recorded.gap_count(window, batch.n_leads) = intersect_gaps(recorded, window, usable);

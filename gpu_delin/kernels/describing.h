@@ -10,7 +10,8 @@ DEVICE int best_lead(const Recorded& recorded, const u8* usable, i64 window, int
     for (int lead = 0; lead < recorded.n_leads; ++lead) {
         const i64 row = window * recorded.n_leads + lead;
         const float quality = recorded.reports[row].quality;
-        if (quality > highest && usable[row] && !recorded.gaps(window, lead).touch(sample, sample)) {
+        if (quality > highest && usable[row] &&
+            !recorded.gaps(window, lead).touch(sample, sample)) {
             best = lead;
             highest = quality;
         }
@@ -34,7 +35,9 @@ DEVICE void describe_qrs(Row& row, Levels levels, float largest, int first) {
     row.shape = qrs_shape(found);
     if (row.channel != FUSED && row.q == NONE && row.r == NONE && row.s == NONE)
         name_deflections(row, found, first);
-    const auto if_inside = [&](int at) { return at < row.onset || (row.offset != NONE && at > row.offset) ? NONE : at; };
+    const auto if_inside = [&](int at) {
+        return at < row.onset || (row.offset != NONE && at > row.offset) ? NONE : at;
+    };
     row.q = if_inside(row.q);
     row.r = if_inside(row.r);
     row.s = if_inside(row.s);
@@ -59,11 +62,14 @@ DEVICE void describe(Row& row, const Mark& wave, const Mark& anchor, const float
     }
     row.area = sum * float(step);
 
-    const auto level_at = [&](int at) { return at == NONE ? not_a_number() : x[at] - row.baseline; };
+    const auto level_at = [&](int at) {
+        return at == NONE ? not_a_number() : x[at] - row.baseline;
+    };
     if (row.kind == QRS) {
         describe_qrs(row, levels, largest, first);
         const int st_60 = wave.offset + spans.st_60;
-        if (wave.offset != NONE && st_60 < n && !gaps.touch(st_60, st_60)) row.st_60_level = level_at(st_60);
+        if (wave.offset != NONE && st_60 < n && !gaps.touch(st_60, st_60))
+            row.st_60_level = level_at(st_60);
     } else if (row.shape == NONE) {
         row.shape = slow_shape(levels);
     }

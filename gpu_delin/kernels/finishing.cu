@@ -11,7 +11,9 @@ struct Sequences {
     int* totals;  // (windows): rows of every kind
 };
 
-DEVICE int channel_in_turn(const MarkLists& lists, int turn) { return turn ? turn - 1 : lists.fused(); }
+DEVICE int channel_in_turn(const MarkLists& lists, int turn) {
+    return turn ? turn - 1 : lists.fused();
+}
 
 DEVICE Kept* kept_of(const Sequences& sequences, const MarkLists& lists, i64 window, int channel) {
     return sequences.kept + lists.index(window, channel, 0) * lists.capacity;
@@ -25,19 +27,22 @@ DEVICE int count_points(const u8* points, const Batch& batch, i64 window) {
     int count = 0;
     for (i64 row = batch.row(window, 0); row < batch.row(window + 1, 0); ++row)
         if (batch.usable[row])
-            for (int i : team::each(batch.lengths[window])) count += points[row * batch.stride + i] != 0;
+            for (int i : team::each(batch.lengths[window]))
+                count += points[row * batch.stride + i] != 0;
     return team::sum(count);
 }
 
 // A block for each channel. The marks are rewritten in samples of the recording.
-KERNEL(place_marks, Recorded recorded, Batch batch, MarkLists lists, int ticks_per_sample, Spans spans) {
+KERNEL(place_marks, Recorded recorded, Batch batch, MarkLists lists, int ticks_per_sample,
+       Spans spans) {
     const i64 window = team::block() / lists.n_channels;
     const int channel = team::block() % lists.n_channels;
     const int last_tick = (batch.lengths[window] - 1) * ticks_per_sample;
     for (int kind = 0; kind < KINDS; ++kind) {
         Mark* marks = lists.list(window, channel, kind);
         for (int i : team::each(lists.count(window, channel, kind)))
-            marks[i] = place(marks[i], recorded, window, channel, last_tick, ticks_per_sample, spans.peak_reach);
+            marks[i] = place(marks[i], recorded, window, channel, last_tick, ticks_per_sample,
+                             spans.peak_reach);
     }
 }
 
@@ -48,9 +53,9 @@ KERNEL(order_waves, Recorded recorded, Batch batch, MarkLists lists, const u8* p
     int* ends = sequences.ends + window * lists.n_channels;
     Beats beats = beats_of(sequences, lists, window, 0);
     const auto order = [&](int channel) {
-        return put_in_order(kept_of(sequences, lists, window, channel), lists.list(window, channel, 0),
-                            &lists.count(window, channel, 0), lists.capacity, beats, spans,
-                            channel == lists.fused());
+        return put_in_order(kept_of(sequences, lists, window, channel),
+                            lists.list(window, channel, 0), &lists.count(window, channel, 0),
+                            lists.capacity, beats, spans, channel == lists.fused());
     };
 
     if (team::leader()) ends[0] = order(lists.fused());
@@ -61,7 +66,8 @@ KERNEL(order_waves, Recorded recorded, Batch batch, MarkLists lists, const u8* p
     team::sync();
     if (team::leader()) {
         for (int turn = 1; turn < lists.n_channels; ++turn) ends[turn] += ends[turn - 1];
-        sequences.totals[window] = ends[batch.n_leads] + recorded.gap_count(window, lists.fused()) + n_points;
+        sequences.totals[window] =
+            ends[batch.n_leads] + recorded.gap_count(window, lists.fused()) + n_points;
     }
 }
 
@@ -99,7 +105,8 @@ KERNEL(write_rows, Recorded recorded, Batch batch, MarkLists lists, const u8* po
         const Mark wave = lists.list(window, channel, 0)[kept.mark];
         Row row = blank_row(turn - 1, kept.kind);
         row.beat = kept.beat;
-        row.lead = wave.lead == NONE ? best_lead(recorded, batch.usable, window, wave.peak) : wave.lead;
+        row.lead =
+            wave.lead == NONE ? best_lead(recorded, batch.usable, window, wave.peak) : wave.lead;
         const Mark anchor = kept.beat == NONE ? wave : beats[kept.beat];
         describe(row, wave, anchor, recorded.lead(window, row.lead), recorded.lengths[window],
                  recorded.gaps(window, row.lead), spans);

@@ -14,7 +14,8 @@ DEVICE IntVec fixed_point(Vec x, int count, float rest = 0.0f) {
     return truncated((lane_numbers() < count ? x : broadcast(rest)) * UNITS);
 }
 
-// Writes the baseline at the edges of the blocks. `means` holds n_blocks + WANDER_TAPS + MOST_LANES.
+// Writes the baseline at the edges of the blocks. `means` holds n_blocks + WANDER_TAPS +
+// MOST_LANES.
 DEVICE void estimate_wander(float* baseline, const float* x, int n, int block, const float* taps,
                             float* means) {
     constexpr int PAD = WANDER_TAPS / 2;
@@ -22,7 +23,8 @@ DEVICE void estimate_wander(float* baseline, const float* x, int n, int block, c
     for (int k : team::each(n_blocks)) {
         const int count = lesser(block, n - k * block);
         IntVec sums = {};
-        for (int j = 0; j < count; j += LANES) sums += fixed_point(load(x + k * block + j), count - j);
+        for (int j = 0; j < count; j += LANES)
+            sums += fixed_point(load(x + k * block + j), count - j);
         means[PAD + k] = float(lane_sum(sums)) / (float(count) * UNITS);
     }
     team::sync();
@@ -80,7 +82,8 @@ DEVICE void subtract_hum(float* __restrict__ x, int n, int block, const float* _
                          Hum* __restrict__ hum) {
     const int n_spans = n / (SPAN_BLOCKS * block);
     if (n_spans < 2) return;
-    for (int s : team::each(n_spans)) hum[s] = measure_hum(x + s * SPAN_BLOCKS * block, block, cycles);
+    for (int s : team::each(n_spans))
+        hum[s] = measure_hum(x + s * SPAN_BLOCKS * block, block, cycles);
     team::sync();
     for (int re = 0; re < 4; re += 2) {
         if (!is_steady(hum, n_spans, re)) continue;

@@ -8,7 +8,8 @@
 #include "kalyakulina_waves.h"
 
 // One level of the transform of a whole row. Ends with a barrier.
-DEVICE void transform(float* __restrict__ slope, const float* __restrict__ signal, int n, int level) {
+DEVICE void transform(float* __restrict__ slope, const float* __restrict__ signal, int n,
+                      int level) {
     constexpr int TILE = 1280, WIDEST = atrous_span(16);
     SHARED float tiles[2][TILE + WIDEST + 3 * MOST_LANES - WIDEST % MOST_LANES];
     const int widest = 1 << (level - 1);
@@ -22,7 +23,8 @@ DEVICE void transform(float* __restrict__ slope, const float* __restrict__ signa
             atrous_smooth(tiles[side ^ 1], tiles[side], length, dilation);
             team::sync();
         }
-        for (int i : team::steps(count, LANES)) store(slope + start + i, atrous_detail(tiles[side] + i, widest));
+        for (int i : team::steps(count, LANES))
+            store(slope + start + i, atrous_detail(tiles[side] + i, widest));
         team::sync();
     }
 }
@@ -44,15 +46,18 @@ DEVICE void find_slow_waves(const BeatTable& table, const Batch& batch, const Le
     const int kind = rule.search.kind, n_beats = table.n_beats[own.window];
     const Mark* complexes = table.row(own.window, own.lead, QRS);
     for (int k : team::each(n_beats)) {
-        const Mark &qrs = complexes[k], &beyond = complexes[clamp(kind == T ? k + 1 : k - 1, 0, n_beats - 1)];
-        const float amplitude = (qrs.confidence + (exists(beyond) ? beyond : qrs).confidence) / 2.0f;
+        const Mark &qrs = complexes[k],
+                   &beyond = complexes[clamp(kind == T ? k + 1 : k - 1, 0, n_beats - 1)];
+        const float amplitude =
+            (qrs.confidence + (exists(beyond) ? beyond : qrs).confidence) / 2.0f;
         const Zone zone = zone_of(rule.search, table, batch, own.window, k);
         table.row(own.window, own.lead, kind)[k] =
             exists(qrs) ? outline_slow_wave(slope, own.fine, zone, amplitude, rule) : no_wave();
     }
 }
 
-DEVICE void mend_slow_waves(const BeatTable& table, const Lead& own, const float* slope, const SlowRule& rule) {
+DEVICE void mend_slow_waves(const BeatTable& table, const Lead& own, const float* slope,
+                            const SlowRule& rule) {
     mend(table, own.window, own.lead, rule.search.kind, [&](const Mark& fused) {
         Mark wave = redraw(slope, fused);
         wave.peak = exact_slow_peak(slope, own.fine, wave, rule);
@@ -73,7 +78,8 @@ KERNEL(find_complexes, Batch batch, int level, Detection detection, Outline outl
         detect(candidates, lobes, slope, own.fine.n, detection),
         [&](int k) { return candidates[k].is_beat; },
         [&](int place, int k) {
-            complexes[place] = outline_complex(slope, own.fine, lobes.crossing(lobes.chosen[k]), outline);
+            complexes[place] =
+                outline_complex(slope, own.fine, lobes.crossing(lobes.chosen[k]), outline);
         });
     if (team::leader()) found.count(own.window, own.lead, QRS) = count;
 }
@@ -98,21 +104,25 @@ KERNEL(find_t_waves, Batch batch, Outline outline, SlowRule rule, int p_level,
        float* slopes, float* p_slopes, float* bridged, BeatTable table) {
     const Lead own = own_lead(batch);
     float* slope = slopes + own.row * batch.stride;
-    mend(table, own.window, own.lead, QRS,
-         [&](const Mark& fused) { return refine_complex(slope, own.fine, redraw(slope, fused), outline); });
+    mend(table, own.window, own.lead, QRS, [&](const Mark& fused) {
+        return refine_complex(slope, own.fine, redraw(slope, fused), outline);
+    });
 
     const float* signal = own.fine.signal;
     if (bridged) {
         bridged += team::slot() * batch.stride;
-        bridge(signal, bridged, own.fine.n, table.fused(own.window, QRS), table.n_beats[own.window]);
+        bridge(signal, bridged, own.fine.n, table.fused(own.window, QRS),
+               table.n_beats[own.window]);
         signal = bridged;
     }
     transform(slope, signal, own.fine.n, rule.level);
-    if (p_level != rule.level) transform(p_slopes + own.row * batch.stride, signal, own.fine.n, p_level);
+    if (p_level != rule.level)
+        transform(p_slopes + own.row * batch.stride, signal, own.fine.n, p_level);
     find_slow_waves(table, batch, own, slope, rule);
 }
 
-KERNEL(compare_slow_waves, Batch batch, int kind, Agreement rule, Steadiness steadiness, BeatTable table) {
+KERNEL(compare_slow_waves, Batch batch, int kind, Agreement rule, Steadiness steadiness,
+       BeatTable table) {
     const i64 window = team::block();
     for (int k : team::each(table.n_beats[window])) {
         const Column complexes = table.column(window, QRS, k);
@@ -130,7 +140,8 @@ KERNEL(find_p_waves, Batch batch, SlowRule t_rule, SlowRule rule, const float* t
     find_slow_waves(table, batch, own, slopes + own.row * batch.stride, rule);
 }
 
-KERNEL(list_waves, Batch batch, SlowRule p_rule, const float* p_slopes, BeatTable table, MarkLists lists) {
+KERNEL(list_waves, Batch batch, SlowRule p_rule, const float* p_slopes, BeatTable table,
+       MarkLists lists) {
     const Lead own = own_lead(batch);
     mend_slow_waves(table, own, p_slopes + own.row * batch.stride, p_rule);
     list_channel(lists, table, own.window, own.lead);

@@ -1,4 +1,5 @@
-// Which crossings of one lead are QRS complexes. The twin of cpu_ref/methods/kalyakulina/detection.py.
+// Which crossings of one lead are QRS complexes. The twin of
+// cpu_ref/methods/kalyakulina/detection.py.
 #pragma once
 
 #include "lobes.h"
@@ -32,7 +33,8 @@ struct Swings {
 };
 
 DEVICE float swing_around(const float* slope, int n, int at, const Detection& rule) {
-    const int start = greater(at - rule.swing_reach, 0), stop = lesser(at + rule.swing_reach + 1, n);
+    const int start = greater(at - rule.swing_reach, 0),
+              stop = lesser(at + rule.swing_reach + 1, n);
     const float high = largest(start, stop, 0.0f, [&](int i) { return load(slope + i); });
     const float low = -largest(start, stop, 0.0f, [&](int i) { return -load(slope + i); });
     return lesser(high - low, rule.largest_swing);

@@ -24,7 +24,8 @@ struct Fine {
     DEVICE bool is_knee(int i) const {
         if (i <= 0 || i >= n - 1) return false;
         const float here = magnitude((*this)[i]);
-        return turns(i) | ((magnitude((*this)[i - 1]) > here) & (here <= magnitude((*this)[i + 1])));
+        return turns(i) |
+               ((magnitude((*this)[i - 1]) > here) & (here <= magnitude((*this)[i + 1])));
     }
 
     // The highest maximum, or the lowest minimum, near `at` in [first, last]; without one, `at`.
@@ -33,11 +34,15 @@ struct Fine {
         const float sign = upward ? 1.0f : -1.0f;
         const auto heights = [&](int i) {
             const auto falling = slopes_at(*this, i) > 0.0f, fell = slopes_at(*this, i - 1) > 0.0f;
-            return (upward ? falling & !fell : fell & !falling) ? sign * load(signal + i) : broadcast(NOTHING);
+            return (upward ? falling & !fell : fell & !falling) ? sign * load(signal + i)
+                                                                : broadcast(NOTHING);
         };
-        const int start = greater(greater(at - reach, first), 1), stop = lesser(at + reach, last) + 1;
+        const int start = greater(greater(at - reach, first), 1),
+                  stop = lesser(at + reach, last) + 1;
         const float best = largest(start, stop, NOTHING, heights);
-        return best == NOTHING ? at : seek(start, stop, RIGHT, [&](int i) { return heights(i) == best; });
+        return best == NOTHING
+                   ? at
+                   : seek(start, stop, RIGHT, [&](int i) { return heights(i) == best; });
     }
 
     // The knee in [first, last] that is nearest to `at`, the earlier of two; without one, `at`.
@@ -68,12 +73,16 @@ struct Fine {
     }
 
     // Calls visit(place, kind) for each further extremum of a wave.
-    template <class Visit> DEVICE void each_point(const Mark& wave, float least_height, Visit visit) const {
-        const auto stands_out = [&](int a, int b) { return magnitude(signal[a] - signal[b]) > least_height; };
+    template <class Visit>
+    DEVICE void each_point(const Mark& wave, float least_height, Visit visit) const {
+        const auto stands_out = [&](int a, int b) {
+            return magnitude(signal[a] - signal[b]) > least_height;
+        };
         int before = NONE, turn = wave.onset;
         for (int after = wave.onset + 1; after <= wave.offset; ++after) {
             if (after < wave.offset && !turns(after)) continue;
-            if (before != NONE && turn != wave.peak && stands_out(before, turn) && stands_out(turn, after))
+            if (before != NONE && turn != wave.peak && stands_out(before, turn) &&
+                stands_out(turn, after))
                 visit(turn, NOTCH);
             before = turn, turn = after;
         }

@@ -31,12 +31,14 @@ DEVICE void fuse_by_median(const Column& column, const Batch& batch, i64 window)
     const Ranked onsets = column.ranked([](const Mark& wave) { return wave.onset; });
     if (!onsets.count) return column.clear();
     const int onset = onsets.median();
-    column.fuse(onset, column.ranked([](const Mark& wave) { return wave.offset; }).median(), batch, window);
+    column.fuse(onset, column.ranked([](const Mark& wave) { return wave.offset; }).median(), batch,
+                window);
 }
 
 // Removes the T or P waves that too few leads have near, and returns the largest group left.
 DEVICE Column remove_strays(const Column& column, int voters, const Agreement& rule) {
-    const Ranked durations = column.ranked([](const Mark& wave) { return wave.offset - wave.onset; });
+    const Ranked durations =
+        column.ranked([](const Mark& wave) { return wave.offset - wave.onset; });
     if (!durations.count) return column;
     const int reach = int(rule.match * float(durations.median()));
     int n_peaks = 0;
@@ -54,7 +56,8 @@ DEVICE Column remove_strays(const Column& column, int voters, const Agreement& r
     for (int lead = 0; lead < column.n_leads; ++lead) {
         const Mark& wave = column[lead];
         if (!exists(wave)) continue;
-        if (const int near = support(wave.peak); near > most || (near == most && wave.confidence > heaviest))
+        if (const int near = support(wave.peak);
+            near > most || (near == most && wave.confidence > heaviest))
             most = near, centre = wave.peak, heaviest = wave.confidence;
     }
     for (int lead = 0; lead < column.n_leads; ++lead) {
@@ -67,18 +70,22 @@ DEVICE Column remove_strays(const Column& column, int voters, const Agreement& r
 
 // Flags the outliers, and the leads for which `votes(lead)` holds but that lack the wave. Reins in
 // the boundaries of the others.
-template <class Votes> DEVICE void correct(const Column& column, const Agreement& rule, Votes votes) {
+template <class Votes>
+DEVICE void correct(const Column& column, const Agreement& rule, Votes votes) {
     const Mark& fused = column.fused();
     if (!exists(fused)) return;
     int count = 0, voters = 0;
     i64 sum = 0, squares = 0;
     for (int lead = 0; lead < column.n_leads; ++lead) {
         voters += votes(lead);
-        if (const i64 peak = column[lead].peak; column.has(lead)) ++count, sum += peak, squares += peak * peak;
+        if (const i64 peak = column[lead].peak; column.has(lead))
+            ++count, sum += peak, squares += peak * peak;
     }
     const bool restore = is_quorum(count, voters, rule.restore_share);
     const float farthest = rule.outlier_sd * sqrtf(float(count * squares - sum * sum));
-    const auto reined_in = [&](int own, int agreed) { return clamp(own, agreed - rule.spread, agreed + rule.spread); };
+    const auto reined_in = [&](int own, int agreed) {
+        return clamp(own, agreed - rule.spread, agreed + rule.spread);
+    };
     for (int lead = 0; lead < column.n_leads; ++lead) {
         Mark& wave = column[lead];
         const bool is_outlier = wave.peak < fused.onset || wave.peak > fused.offset ||
@@ -93,7 +100,8 @@ template <class Votes> DEVICE void correct(const Column& column, const Agreement
 }
 
 // Replaces one lead's flagged waves by redo(fused). Ends with a barrier.
-template <class Redo> DEVICE void mend(const BeatTable& table, i64 window, int lead, int kind, Redo redo) {
+template <class Redo>
+DEVICE void mend(const BeatTable& table, i64 window, int lead, int kind, Redo redo) {
     for (int k : team::each(table.n_beats[window])) {
         const Mark& fused = table.fused(window, kind)[k];
         Mark& wave = table.row(window, lead, kind)[k];

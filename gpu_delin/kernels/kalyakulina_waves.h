@@ -18,7 +18,8 @@ struct SlowRule {
 };
 
 // Steps outwards over the slopes that belong to the complex, and down the last.
-DEVICE int primary_boundary(const float* slope, int n, const Crossing& peak, int side, const Outline& rule) {
+DEVICE int primary_boundary(const float* slope, int n, const Crossing& peak, int side,
+                            const Outline& rule) {
     int last = (side == LEFT ? peak.left : peak.right).top(slope);
     const float usual = side == LEFT ? rule.onset_slope : rule.offset_slope;
     const int limit = clamp(last + side * rule.reach, 0, n - 1);
@@ -26,12 +27,15 @@ DEVICE int primary_boundary(const float* slope, int n, const Crossing& peak, int
         return seek(after + side, limit, side, [&](int i) {
             const Vec here = load(slope + i), height = magnitude(here);
             const Vec sign = here > 0.0f ? broadcast(1.0f) : broadcast(-1.0f);
-            return (height > above) & (sign * load(slope + i - side) < height) & (height >= sign * load(slope + i + side));
+            return (height > above) & (sign * load(slope + i - side) < height) &
+                   (height >= sign * load(slope + i + side));
         });
     };
     const float large = rule.large_slope * peak.amplitude();
     for (int top; (top = next_maximum(last, -1.0f)) != limit; last = top) {
-        if (magnitude(slope[top]) > (magnitude(top - last) > rule.gap ? large : usual * peak.amplitude())) continue;
+        if (magnitude(slope[top]) >
+            (magnitude(top - last) > rule.gap ? large : usual * peak.amplitude()))
+            continue;
         if ((top = next_maximum(top, large)) == limit) break;
     }
     return fade(slope, last, limit, side, side == LEFT ? rule.onset_share : rule.offset_share);
@@ -57,10 +61,12 @@ DEVICE Mark refine_complex(const float* slope, Fine fine, const Mark& wave, cons
     return weighted_wave(lesser(onset, peak), peak, greater(offset, peak), wave.confidence);
 }
 
-DEVICE Mark outline_complex(const float* slope, Fine fine, const Crossing& peak, const Outline& rule) {
+DEVICE Mark outline_complex(const float* slope, Fine fine, const Crossing& peak,
+                            const Outline& rule) {
     const int onset = primary_boundary(slope, fine.n, peak, LEFT, rule);
     const int offset = primary_boundary(slope, fine.n, peak, RIGHT, rule);
-    return refine_complex(slope, fine, weighted_wave(onset, peak.at(), offset, peak.amplitude()), rule);
+    return refine_complex(slope, fine, weighted_wave(onset, peak.at(), offset, peak.amplitude()),
+                          rule);
 }
 
 DEVICE int exact_slow_peak(const float* slope, Fine fine, const Mark& wave, const SlowRule& rule) {
@@ -82,6 +88,8 @@ DEVICE Mark outline_slow_wave(const float* slope, Fine fine, Zone zone, float qr
 // The fused wave with this lead's strongest crossing as its peak.
 DEVICE Mark redraw(const float* slope, const Mark& fused) {
     Lobe unused;
-    const Crossing peak = strongest_crossing(slope, fused.onset, fused.offset, fused.offset, unused);
-    return weighted_wave(fused.onset, peak.exists() ? peak.at() : fused.peak, fused.offset, peak.amplitude());
+    const Crossing peak =
+        strongest_crossing(slope, fused.onset, fused.offset, fused.offset, unused);
+    return weighted_wave(fused.onset, peak.exists() ? peak.at() : fused.peak, fused.offset,
+                         peak.amplitude());
 }

@@ -23,7 +23,8 @@ template <class Test> DEVICE int seek(int start, int limit, int side, Test test)
     } else {
         for (int i = start; i > limit; i -= LANES) {
             const int low = greater(i - LANES + 1, limit + 1);
-            if (const u32 hits = lane_bits(test(low)) & ((2u << (i - low)) - 1)) return low + last_lane(hits);
+            if (const u32 hits = lane_bits(test(low)) & ((2u << (i - low)) - 1))
+                return low + last_lane(hits);
         }
     }
     return limit;
@@ -32,7 +33,8 @@ template <class Test> DEVICE int seek(int start, int limit, int side, Test test)
 // The largest of `floor` and the values in [start, stop). `values(i)` gives LANES of them.
 template <class Values> DEVICE float largest(int start, int stop, float floor, Values values) {
     Vec top = broadcast(floor);
-    for (int i = start; i < stop; i += LANES) top = lane_numbers() < stop - i ? greater(top, values(i)) : top;
+    for (int i = start; i < stop; i += LANES)
+        top = lane_numbers() < stop - i ? greater(top, values(i)) : top;
     return lane_max(top);
 }
 
@@ -43,7 +45,8 @@ struct Lobe {
     float height;
 
     DEVICE int top(const float* slope) const {
-        return seek(start, stop, RIGHT, [&](int i) { return magnitude(load(slope + i)) == height; });
+        return seek(start, stop, RIGHT,
+                    [&](int i) { return magnitude(load(slope + i)) == height; });
     }
 };
 
@@ -59,7 +62,8 @@ DEVICE Lobe no_lobe() { return {NONE, NONE, 0.0f}; }
 
 // `slope` is anything that `slopes_at` takes.
 template <class Slope> DEVICE Lobe lobe_between(Slope slope, int start, int stop) {
-    return {start, stop, largest(start, stop, 0.0f, [&](int i) { return magnitude(slopes_at(slope, i)); })};
+    return {start, stop,
+            largest(start, stop, 0.0f, [&](int i) { return magnitude(slopes_at(slope, i)); })};
 }
 
 // Holds where the coefficient has another sign than the one before it.
@@ -69,7 +73,8 @@ template <class Slope> DEVICE auto crosses(Slope slope, int i) {
 
 // The lobe that begins at `start`, cut off after `last`.
 template <class Slope> DEVICE Lobe lobe_from(Slope slope, int start, int last) {
-    return lobe_between(slope, start, seek(start + 1, last + 1, RIGHT, [&](int i) { return crosses(slope, i); }));
+    return lobe_between(slope, start,
+                        seek(start + 1, last + 1, RIGHT, [&](int i) { return crosses(slope, i); }));
 }
 
 // Calls visit(crossing) for the coefficients `first` to `last`, which cut the lobes off.
@@ -84,11 +89,13 @@ DEVICE void each_crossing(Slope slope, int first, int last, Visit visit) {
 }
 
 // Only crossings up to `latest` count. Also gives the lobe in front of the two, if there is one.
-DEVICE Crossing strongest_crossing(const float* slope, int first, int last, int latest, Lobe& in_front) {
+DEVICE Crossing strongest_crossing(const float* slope, int first, int last, int latest,
+                                   Lobe& in_front) {
     Crossing best = {no_lobe(), no_lobe()};
     Lobe previous = in_front = no_lobe();
     each_crossing(slope, first, last, [&](const Crossing& crossing) {
-        if (crossing.at() <= latest && crossing.amplitude() > best.amplitude()) best = crossing, in_front = previous;
+        if (crossing.at() <= latest && crossing.amplitude() > best.amplitude())
+            best = crossing, in_front = previous;
         previous = crossing.left;
     });
     return best;
@@ -124,14 +131,16 @@ struct RowLobes {
     // Fills `starts` and `heights`, and returns how many lobes there are.
     DEVICE int list(const float* slope, int n) const {
         const int count = list_starts(slope, n);
-        for (int j : team::each(count)) heights[j] = lobe_between(slope, starts[j], starts[j + 1]).height;
+        for (int j : team::each(count))
+            heights[j] = lobe_between(slope, starts[j], starts[j + 1]).height;
         team::sync();
         return count;
     }
 
     // Of the crossings that `counts(j)` accepts, puts into `chosen` those that no stronger one
     // follows within `refractory` samples. Returns how many they are.
-    template <class Counts> DEVICE int choose_dominant(int n_lobes, int refractory, Counts counts) const {
+    template <class Counts>
+    DEVICE int choose_dominant(int n_lobes, int refractory, Counts counts) const {
         const int n_strong = team::compact(
             n_lobes - 1, [&](int i) { return counts(i + 1); },
             [&](int place, int i) { chosen[place] = i + 1; });
@@ -164,7 +173,8 @@ struct RowLobes {
 
     static DEVICE u32 sign_changes(const float* slope, int first, int count) {
         u32 falling = 0;
-        for (int k = 0; k < count; k += LANES) falling |= lane_bits(load(slope + first + k) > 0.0f) << k;
+        for (int k = 0; k < count; k += LANES)
+            falling |= lane_bits(load(slope + first + k) > 0.0f) << k;
         const u32 before = falling << 1 | u32(slope[greater(first - 1, 0)] > 0.0f);
         return (falling ^ before) & (~0u >> (32 - count));
     }

@@ -55,10 +55,12 @@ DEVICE Deflections deflections(Levels levels, float largest) {
 DEVICE int qrs_shape(const Deflections& found) {
     if (!found.count) return NONE;
     float largest = 0.0f;
-    UNROLL for (int i = 0; i < MOST_DEFLECTIONS; ++i) largest = greater(largest, magnitude(found.level[i]));
+    UNROLL for (int i = 0; i < MOST_DEFLECTIONS; ++i)
+        largest = greater(largest, magnitude(found.level[i]));
     int shape = 1;
     UNROLL for (int i = 0; i < MOST_DEFLECTIONS; ++i)
-        if (i < found.count) shape = 2 * shape + (magnitude(found.level[i]) >= CAPITAL_DEFLECTION * largest);
+        if (i < found.count)
+            shape = 2 * shape + (magnitude(found.level[i]) >= CAPITAL_DEFLECTION * largest);
     return 2 * shape + (found.level[0] < 0.0f);
 }
 
@@ -80,7 +82,8 @@ DEVICE void name_deflections(Row& row, const Deflections& found, int first) {
 }
 
 DEVICE int slow_shape(Levels levels) {
-    const float slope = (levels[levels.count - 1] - levels[0]) / float(greater(levels.count - 1, 1));
+    const float slope =
+        (levels[levels.count - 1] - levels[0]) / float(greater(levels.count - 1, 1));
     float up = 0.0f, down = 0.0f;
     int up_at = 0, down_at = 0;
     for (int i = 1; i < levels.count; ++i) {

@@ -43,7 +43,8 @@ struct Merger {
             const int kind = (QRS + turn) % KINDS;
             const Mark* list = marks + kind * capacity;
             while (at[kind] < counts[kind] && list[at[kind]].peak == NONE) ++at[kind];
-            if (at[kind] == counts[kind] || (next.mark != NONE && list[at[kind]].peak >= peak)) continue;
+            if (at[kind] == counts[kind] || (next.mark != NONE && list[at[kind]].peak >= peak))
+                continue;
             peak = list[at[kind]].peak;
             next = {kind * capacity + at[kind], kind, NONE};
         }
@@ -60,9 +61,12 @@ DEVICE int keep_waves(Kept* kept, Merger merger, Beats& beats, const Spans& span
         const int peak = marks[wave.mark].peak;
         if (wave.kind == QRS) {
             wave.beat = fused ? beats.count : beats.nearest(peak, spans.same_beat);
-            const bool repeated = last_qrs.mark != NONE && (peak <= marks[last_qrs.mark].peak || wave.beat == last_qrs.beat);
+            const bool repeated = last_qrs.mark != NONE &&
+                                  (peak <= marks[last_qrs.mark].peak || wave.beat == last_qrs.beat);
             if (wave.beat == NONE || repeated) continue;
-            while (n && kept[n - 1].kind != QRS && marks[kept[n - 1].mark].peak >= first_sample(marks[wave.mark])) --n;
+            while (n && kept[n - 1].kind != QRS &&
+                   marks[kept[n - 1].mark].peak >= first_sample(marks[wave.mark]))
+                --n;
             if (fused) beats.which[beats.count++] = wave.mark;
             last_qrs = wave;
         } else if ((n && peak <= marks[kept[n - 1].mark].peak) ||
@@ -70,7 +74,8 @@ DEVICE int keep_waves(Kept* kept, Merger merger, Beats& beats, const Spans& span
             continue;
         } else if (wave.kind == T) {
             wave.beat = beats.from(peak) - 1;
-            if (wave.beat <= last_beat_with_t || peak - beats[wave.beat].peak > spans.longest_rt) continue;
+            if (wave.beat <= last_beat_with_t || peak - beats[wave.beat].peak > spans.longest_rt)
+                continue;
             last_beat_with_t = wave.beat;
         }
         kept[n++] = wave;
@@ -83,14 +88,17 @@ DEVICE void give_p_waves_their_beats(Kept* kept, int n, const Mark* marks, const
     for (int i = n - 1, taken = beats.count; i >= 0; --i) {
         if (kept[i].kind != P) continue;
         const int peak = marks[kept[i].mark].peak, beat = beats.from(peak);
-        if (beat < taken && beats[beat].peak - peak <= spans.longest_pr) kept[i].beat = taken = beat;
+        if (beat < taken && beats[beat].peak - peak <= spans.longest_pr)
+            kept[i].beat = taken = beat;
     }
 }
 
 DEVICE void part(Mark& earlier, bool earlier_is_qrs, Mark& later, bool later_is_qrs) {
     const int end = last_sample(earlier), start = first_sample(later);
     if (end < start) return;
-    const int wanted = earlier_is_qrs == later_is_qrs ? (end + start) / 2 : earlier_is_qrs ? end : start - 1;
+    const int wanted = earlier_is_qrs == later_is_qrs ? (end + start) / 2
+                       : earlier_is_qrs               ? end
+                                                      : start - 1;
     const int cut = clamp(wanted, earlier.peak, later.peak - 1);
     if (earlier.offset != NONE) earlier.offset = lesser(end, cut);
     if (later.onset != NONE) later.onset = greater(start, cut + 1);
@@ -102,6 +110,7 @@ DEVICE int put_in_order(Kept* kept, Mark* marks, const int* counts, int capacity
     const int n = keep_waves(kept, {marks, counts, capacity}, beats, spans, fused);
     give_p_waves_their_beats(kept, n, marks, beats, spans);
     for (int i = 1; i < n; ++i)
-        part(marks[kept[i - 1].mark], kept[i - 1].kind == QRS, marks[kept[i].mark], kept[i].kind == QRS);
+        part(marks[kept[i - 1].mark], kept[i - 1].kind == QRS, marks[kept[i].mark],
+             kept[i].kind == QRS);
     return n;
 }

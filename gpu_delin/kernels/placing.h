@@ -23,7 +23,9 @@ DEVICE Mark place(Mark mark, const Recorded& recorded, i64 window, int channel, 
                   int ticks_per_sample, int reach) {
     const int n = recorded.lengths[window];
     const bool fused = channel == recorded.n_leads;
-    const auto sample_of = [&](int tick) { return lesser(recorded.sample_at(tick, ticks_per_sample), n - 1); };
+    const auto sample_of = [&](int tick) {
+        return lesser(recorded.sample_at(tick, ticks_per_sample), n - 1);
+    };
 
     Mark wave = mark_at(NONE, sample_of(mark.peak), NONE);
     wave.lead = fused ? mark.lead : channel;
@@ -35,9 +37,11 @@ DEVICE Mark place(Mark mark, const Recorded& recorded, i64 window, int channel, 
     if (wave.lead != NONE) {
         const float* x = recorded.lead(window, wave.lead);
         const auto deflection = [&](int tick, float sign) {
-            return fused || tick == NONE ? NONE : extremum_near(x, sample_of(tick), sign, reach, 0, n - 1);
+            return fused || tick == NONE ? NONE
+                                         : extremum_near(x, sample_of(tick), sign, reach, 0, n - 1);
         };
-        wave.peak = extremum_near(x, wave.peak, bulge(x, n, wave.peak, 2 * reach), reach, onset, offset);
+        wave.peak =
+            extremum_near(x, wave.peak, bulge(x, n, wave.peak, 2 * reach), reach, onset, offset);
         wave.q = deflection(mark.q, -1.0f);
         wave.r = deflection(mark.r, 1.0f);
         wave.s = deflection(mark.s, -1.0f);

@@ -49,7 +49,8 @@ DEVICE int blank_constant_stretches(float* x, const Raw* raw, int n, ConstantStr
     return team::sum(n_blanked);
 }
 
-// A hole compares false with everything, so it takes no part. With only holes the range is negative.
+// A hole compares false with everything, so it takes no part. With only holes the range is
+// negative.
 DEVICE LeadFacts measure_range(const float* x, int n, int n_invalid) {
     Vec highs = broadcast(-4 * LARGEST_FLOAT), lows = -highs;
     for (int i : team::steps(n, LANES)) {

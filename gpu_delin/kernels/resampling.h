@@ -14,7 +14,8 @@ DEVICE Vec catmull_rom(Vec a, Vec b, Vec c, Vec d, Vec t) {
 DEVICE Vec between(const float* in, int n_in, int first, i64 step) {
     const i64 position = first * step;
     const IntVec below = int(position & 0xff) + lane_numbers() * int(step & 0xff);
-    const IntVec fraction = int(u32(position) >> 8) + lane_numbers() * int(u32(step) >> 8) + (below >> 8);
+    const IntVec fraction =
+        int(u32(position) >> 8) + lane_numbers() * int(u32(step) >> 8) + (below >> 8);
     const Vec t = floated(fraction & 0xffffff) * (1.0f / (1 << 24));
     const int start = int(position >> 32) - 1;
     const IntVec at = lane_numbers() * int(step >> 32) + (fraction >> 24);
@@ -22,7 +23,9 @@ DEVICE Vec between(const float* in, int n_in, int first, i64 step) {
         const auto sample = [&](int k) { return gather_near(in + start, at + k); };
         return catmull_rom(sample(0), sample(1), sample(2), sample(3), t);
     }
-    const auto sample = [&](int k) { return gather(in, clamp(start + at + k, IntVec{}, IntVec{} + (n_in - 1))); };
+    const auto sample = [&](int k) {
+        return gather(in, clamp(start + at + k, IntVec{}, IntVec{} + (n_in - 1)));
+    };
     return catmull_rom(sample(0), sample(1), sample(2), sample(3), t);
 }
 

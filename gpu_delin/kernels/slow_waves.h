@@ -19,7 +19,8 @@ struct Zone {
 };
 
 // Where beat k may have its wave. P needs the fused T waves.
-DEVICE Zone zone_of(const Search& search, const BeatTable& table, const Batch& batch, i64 window, int k) {
+DEVICE Zone zone_of(const Search& search, const BeatTable& table, const Batch& batch, i64 window,
+                    int k) {
     const Mark* beats = table.fused(window, QRS);
     const int before = k ? beats[k].peak - beats[k - 1].peak : 0;
     const int after = k + 1 < table.n_beats[window] ? beats[k + 1].peak - beats[k].peak : 0;
@@ -29,17 +30,20 @@ DEVICE Zone zone_of(const Search& search, const BeatTable& table, const Batch& b
     if (search.kind == T) {
         const int end = after ? beats[k + 1].onset : batch.lengths[window] - 1;
         const int latest_peak = beats[k].offset + int(search.peak_rr_share * float(rr));
-        return {beats[k].offset + search.guard, lesser(beats[k].offset + reach, end), latest_peak, rr};
+        return {beats[k].offset + search.guard, lesser(beats[k].offset + reach, end), latest_peak,
+                rr};
     }
     const Mark* t_waves = table.fused(window, T);
     const int start = k ? (exists(t_waves[k - 1]) ? t_waves : beats)[k - 1].offset : 0;
-    return {greater(beats[k].onset - reach, start), beats[k].onset - search.guard, beats[k].onset, rr};
+    return {greater(beats[k].onset - reach, start), beats[k].onset - search.guard, beats[k].onset,
+            rr};
 }
 
 // The wave around the zone's strongest crossing, if that exceeds the threshold.
 DEVICE Mark find_slow_wave(const float* slope, Zone zone, const Search& search, float threshold) {
     Lobe in_front;
-    const Crossing main = strongest_crossing(slope, zone.first, zone.last, zone.latest_peak, in_front);
+    const Crossing main =
+        strongest_crossing(slope, zone.first, zone.last, zone.latest_peak, in_front);
     if (!main.exists() || main.amplitude() <= threshold) return no_wave();
 
     const float farthest = search.biphasic_rr_share * float(zone.rr);
@@ -71,14 +75,17 @@ DEVICE void drop_unsteady(const BeatTable& table, i64 window, Steadiness rule) {
     const int n_beats = table.n_beats[window];
     const Mark* beats = table.fused(window, QRS);
     Mark* waves = table.fused(window, P);
-    const auto twice_distance = [&](int k) { return 2 * beats[k].onset - waves[k].onset - waves[k].offset; };
+    const auto twice_distance = [&](int k) {
+        return 2 * beats[k].onset - waves[k].onset - waves[k].offset;
+    };
     const auto verdict = [&](int k) -> int& { return *table.column(window, P, k).room; };
     team::sync();
     for (int k : team::each(n_beats)) {
         const int first = greater(k - NEIGHBOURS, 0), last = lesser(k + NEIGHBOURS, n_beats - 1);
         int alike = 0;
         for (int j = first; j <= last; ++j)
-            alike += exists(waves[j]) && magnitude(twice_distance(j) - twice_distance(k)) <= 2 * rule.tolerance;
+            alike += exists(waves[j]) &&
+                     magnitude(twice_distance(j) - twice_distance(k)) <= 2 * rule.tolerance;
         verdict(k) = float(alike - 1) < rule.share * float(last - first);
     }
     team::sync();

@@ -21,7 +21,8 @@ struct Stretch {
     }
 };
 
-// The value of the given rank, from 0, among value(0) .. value(n - 1): few, so counting beats sorting.
+// The value of the given rank, from 0, among value(0) .. value(n - 1): few, so counting beats
+// sorting.
 template <class Value> DEVICE auto ranked(int n, int rank, Value value) {
     for (int i = 0;; ++i) {
         int below = 0, equal = 0;
@@ -45,9 +46,11 @@ DEVICE void measure_blocks(Extent* extents, int* slopes, const float* x, int n, 
             lows = lesser(lows, level);
         }
         for (int i = greater(start, lag); i < stop; i += LANES)
-            sums += magnitude(fixed_point(load(x + i), stop - i) - fixed_point(load(x + i - lag), stop - i));
+            sums += magnitude(fixed_point(load(x + i), stop - i) -
+                              fixed_point(load(x + i - lag), stop - i));
         int sum = lane_sum(sums);
-        for (int i = start; i < lesser(lag, stop); ++i) sum += magnitude(int(x[i] * UNITS) - int(x[0] * UNITS));
+        for (int i = start; i < lesser(lag, stop); ++i)
+            sum += magnitude(int(x[i] * UNITS) - int(x[0] * UNITS));
         extents[k] = {lane_max(highs), lane_min(lows)};
         slopes[k] = live[k] ? sum / block : NOT_LIVE;
     }
@@ -58,7 +61,9 @@ DEVICE void measure_blocks(Extent* extents, int* slopes, const float* x, int n, 
 DEVICE int survey(Stretch* stretches, const Extent* extents, const int* slopes,
                   const float* baseline, int n_blocks) {
     const int n_stretches = greater(n_blocks / STRETCH_BLOCKS, 1);
-    const auto stop_of = [&](int s) { return s + 1 < n_stretches ? (s + 1) * STRETCH_BLOCKS : n_blocks; };
+    const auto stop_of = [&](int s) {
+        return s + 1 < n_stretches ? (s + 1) * STRETCH_BLOCKS : n_blocks;
+    };
     const auto count_live = [&](int s) {
         int count = 0;
         for (int k = s * STRETCH_BLOCKS; k < stop_of(s); ++k) count += slopes[k] != NOT_LIVE;
@@ -76,7 +81,8 @@ DEVICE int survey(Stretch* stretches, const Extent* extents, const int* slopes,
             top = greater(top, baseline[k]);
             bottom = lesser(bottom, baseline[k]);
         }
-        const int quiet = ranked(stop - start, count_live(s) / 4, [&](int k) { return slopes[start + k]; });
+        const int quiet =
+            ranked(stop - start, count_live(s) / 4, [&](int k) { return slopes[start + k]; });
         stretches[place] = {height / UNITS, steepest / UNITS, quiet / UNITS, top - bottom};
     });
 }
@@ -86,7 +92,8 @@ DEVICE float typical_height(const Stretch* stretches, int n) {
     for (int s = 0; s < n; ++s) tallest = greater(tallest, stretches[s].height);
     const auto height_of_beats = [&](int s) {  // a stretch without beats ranks last
         const Stretch& it = stretches[s];
-        const bool shows_beats = it.quiet < BEAT_CONTRAST * it.steepest && it.height > SMALLEST_BEAT * tallest;
+        const bool shows_beats =
+            it.quiet < BEAT_CONTRAST * it.steepest && it.height > SMALLEST_BEAT * tallest;
         return shows_beats ? it.height : UNITS;
     };
     int with_beats = 0;

@@ -72,7 +72,8 @@ template <class Visit> DEVICE void each_in_pieces(int n, int width, Visit visit)
     for (int i : each(n)) visit(i, i / width, i % width);
 #else
     for (int piece = 0, start = 0; start < n; ++piece, start += width)
-        for (int j = 0, count = lesser(width, n - start); j < count; ++j) visit(start + j, piece, j);
+        for (int j = 0, count = lesser(width, n - start); j < count; ++j)
+            visit(start + j, piece, j);
 #endif
 }
 

@@ -117,6 +117,10 @@ DEVICE Vec gather_near(const float* from, IntVec index) {
 #endif
 }
 
-template <class V> DEVICE auto lane_max(V v) { return fold_lanes(v, [](V a, V b) { return greater(a, b); }); }
-template <class V> DEVICE auto lane_min(V v) { return fold_lanes(v, [](V a, V b) { return lesser(a, b); }); }
+template <class V> DEVICE auto lane_max(V v) {
+    return fold_lanes(v, [](V a, V b) { return greater(a, b); });
+}
+template <class V> DEVICE auto lane_min(V v) {
+    return fold_lanes(v, [](V a, V b) { return lesser(a, b); });
+}
 DEVICE int lane_sum(IntVec v) { return fold_lanes(v, [](IntVec a, IntVec b) { return a + b; }); }

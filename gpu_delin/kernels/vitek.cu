@@ -27,8 +27,8 @@ DEVICE void find_slow_waves(const BeatTable& table, const Batch& batch, i64 row,
     }
 }
 
-KERNEL(find_complexes, Batch batch, Scale scale, Pairing rule, Transform transforms, RowLobes scratch,
-       MarkLists found) {
+KERNEL(find_complexes, Batch batch, Scale scale, Pairing rule, Transform transforms,
+       RowLobes scratch, MarkLists found) {
     const i64 row = team::block();
     const int window = batch.window_of(row), lead = batch.lead_of(row), n = batch.length(row);
     const RowLobes lobes = scratch.mine(batch.stride);
@@ -36,10 +36,12 @@ KERNEL(find_complexes, Batch batch, Scale scale, Pairing rule, Transform transfo
     const Transform transform = transforms.of(batch, team::slot());
     transform.fill(batch.samples(row), scale, batch, row);
 
-    const int count = lobes.choose_dominant(lobes.list(transform.slope, n), rule.refractory, [&](int j) {
-        const float threshold = greater(rule.threshold * transform.sd_at(lobes.starts[j]), rule.lowest_slope);
-        return lesser(lobes.heights[j - 1], lobes.heights[j]) > threshold;
-    });
+    const int count =
+        lobes.choose_dominant(lobes.list(transform.slope, n), rule.refractory, [&](int j) {
+            const float threshold =
+                greater(rule.threshold * transform.sd_at(lobes.starts[j]), rule.lowest_slope);
+            return lesser(lobes.heights[j - 1], lobes.heights[j]) > threshold;
+        });
     for (int k : team::each(count))
         found.list(window, lead, QRS)[k] =
             outline_complex(transform, n, lobes.crossing(lobes.chosen[k]), rule);
@@ -67,7 +69,8 @@ KERNEL(find_t_waves, Batch batch, Scale scale, SlowRule rule, Transform transfor
     const float* signal = batch.samples(row);
     if (bridged) {
         bridged += team::slot() * batch.stride;
-        bridge(signal, bridged, batch.length(row), table.row(window, batch.lead_of(row), QRS), table.n_beats[window]);
+        bridge(signal, bridged, batch.length(row), table.row(window, batch.lead_of(row), QRS),
+               table.n_beats[window]);
         signal = bridged;
     }
     const Transform transform = transforms.of(batch, row);
@@ -80,7 +83,8 @@ KERNEL(find_p_waves, Batch batch, SlowRule rule, Transform transforms, BeatTable
 }
 
 // After the P waves, which come last, it writes the lists.
-KERNEL(select_slow_waves, Batch batch, SlowRule rule, Steadiness steadiness, BeatTable table, MarkLists lists) {
+KERNEL(select_slow_waves, Batch batch, SlowRule rule, Steadiness steadiness, BeatTable table,
+       MarkLists lists) {
     const i64 window = team::block();
     for (int k : team::each(table.n_beats[window])) {
         const Column column = table.column(window, rule.search.kind, k);
@@ -90,5 +94,6 @@ KERNEL(select_slow_waves, Batch batch, SlowRule rule, Steadiness steadiness, Bea
     }
     if (rule.search.kind != P) return;
     drop_unsteady(table, window, steadiness);
-    for (int channel = 0; channel < lists.n_channels; ++channel) list_channel(lists, table, window, channel);
+    for (int channel = 0; channel < lists.n_channels; ++channel)
+        list_channel(lists, table, window, channel);
 }

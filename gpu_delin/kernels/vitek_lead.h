@@ -53,9 +53,13 @@ struct Transform {
         }
         team::sync();
         for (int k : team::each(n_blocks)) {
-            const int before = k - SD_REACH_BLOCKS - 1, last = lesser(k + SD_REACH_BLOCKS, n_blocks - 1);
-            const auto around = [&](const u32* sum) { return int(sum[last] - (before < 0 ? 0 : sum[before])); };
-            sds[k] = sqrtf(float(around(powers)) / (float(greater(around(counts), 1)) * float(BLOCK * POWER_UNITS)));
+            const int before = k - SD_REACH_BLOCKS - 1,
+                      last = lesser(k + SD_REACH_BLOCKS, n_blocks - 1);
+            const auto around = [&](const u32* sum) {
+                return int(sum[last] - (before < 0 ? 0 : sum[before]));
+            };
+            sds[k] = sqrtf(float(around(powers)) /
+                           (float(greater(around(counts), 1)) * float(BLOCK * POWER_UNITS)));
         }
         team::sync();
     }
@@ -64,13 +68,15 @@ struct Transform {
         IntVec power = {};
         for (int i = start; i < stop; i += LANES) {
             const Vec values = lane_numbers() < stop - i ? load(slope + i) : broadcast(0.0f);
-            power += truncated(lesser(values * values * float(POWER_UNITS), broadcast(float(MOST_BLOCK_POWER))));
+            power += truncated(
+                lesser(values * values * float(POWER_UNITS), broadcast(float(MOST_BLOCK_POWER))));
         }
         return lesser(lane_sum(power), MOST_BLOCK_POWER);
     }
 };
 
-DEVICE Mark outline_complex(const Transform& transform, int n, const Crossing& pair, const Pairing& rule) {
+DEVICE Mark outline_complex(const Transform& transform, int n, const Crossing& pair,
+                            const Pairing& rule) {
     // Walks outwards until the slope has stayed low for `quiet` samples, from `hold` on.
     const auto last_above = [&](float threshold, int last, int side, int quiet, int hold) {
         const int limit = clamp(last + side * rule.reach, 0, n - 1);
@@ -81,8 +87,9 @@ DEVICE Mark outline_complex(const Transform& transform, int n, const Crossing& p
         return last;
     };
     const float sd = transform.sd_at(pair.at());
-    const int onset = last_above(rule.onset_threshold * sd, pair.left.top(transform.slope), LEFT, rule.quiet_before, 0);
-    const int offset = last_above(rule.offset_threshold * sd, pair.right.top(transform.slope), RIGHT, rule.quiet_after,
-                                  onset + rule.shortest);
+    const int onset = last_above(rule.onset_threshold * sd, pair.left.top(transform.slope), LEFT,
+                                 rule.quiet_before, 0);
+    const int offset = last_above(rule.offset_threshold * sd, pair.right.top(transform.slope),
+                                  RIGHT, rule.quiet_after, onset + rule.shortest);
     return mark_at(onset, pair.at(), offset);
 }
