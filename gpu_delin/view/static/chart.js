@@ -11,7 +11,26 @@ const LEAST_ROW_PX = 44;
 const LEAST_SQUARE_PX = 16;
 const LEAST_PX_PER_S_FOR_DOTS = 40;
 const LONE_PEAK_PX = 2;
-const STEPS_S = [0.02, 0.04, 0.1, 0.2, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 86400];
+const STEPS_S = [
+  0.02,
+  0.04,
+  0.1,
+  0.2,
+  1,
+  2,
+  5,
+  10,
+  30,
+  60,
+  120,
+  300,
+  600,
+  1800,
+  3600,
+  7200,
+  21600,
+  86400,
+];
 
 export const plotWidth = (box) => Math.max(box.clientWidth - MARGIN.l - MARGIN.r, 100);
 
@@ -125,16 +144,23 @@ function peaks({ record, leads, signal, results, colours, view }, paper) {
     const hasLeadDots = place === 0 && paper.pxPerS > LEAST_PX_PER_S_FOR_DOTS;
     return [
       dots(waves.filter(({ channel }) => hasLeadDots && rows.has(channel)), onTrace, 4.5),
-      { ...dots(waves.filter(({ channel }) => channel === FUSED), () => paper.track(place), 1), ...ON_TRACKS },
+      {
+        ...dots(waves.filter(({ channel }) => channel === FUSED), () => paper.track(place), 1),
+        ...ON_TRACKS,
+      },
     ];
   });
 }
 
 function describe({ wave, onset, peak, offset, morphology, amplitude_mv }, fs) {
   const facts = [`<b>${wave}</b>${morphology ? ` (${morphology})` : ""}`];
-  if (onset !== null && offset !== null) facts.push(`${Math.round(((offset - onset) * 1000) / fs)} ms`);
+  if (onset !== null && offset !== null) {
+    facts.push(`${Math.round(((offset - onset) * 1000) / fs)} ms`);
+  }
   if (amplitude_mv !== null) facts.push(`${amplitude_mv.toFixed(2)} mV`);
-  return `${facts.join(" · ")}<br>samples ${[onset, peak, offset].map((at) => at ?? "–").join(", ")}`;
+  return `${facts.join(" · ")}<br>samples ${
+    [onset, peak, offset].map((at) => at ?? "–").join(", ")
+  }`;
 }
 
 function rowsByChannel(record, leads) {
@@ -151,7 +177,11 @@ function layout(scene, paper) {
     tick0: 0,
     showgrid: true,
     gridcolor: isEcgPaper ? colours.boldGrid : colours.fineGrid,
-    minor: { dtick: dtick / 5, showgrid: isEcgPaper && paper.pxPerS > 75, gridcolor: colours.fineGrid },
+    minor: {
+      dtick: dtick / 5,
+      showgrid: isEcgPaper && paper.pxPerS > 75,
+      gridcolor: colours.fineGrid,
+    },
   });
   const range = [view.start, view.stop];
   const heightPx = paper.gridPx + paper.tracksPx;
@@ -166,15 +196,33 @@ function layout(scene, paper) {
     dragmode: canPan && "pan",
     hoverlabel: { bgcolor: "white", bordercolor: colours.muted, font: { color: colours.ink } },
     xaxis: { ...grid(paper.squareS), range },
-    yaxis: { ...grid(paper.squarePx), range: [-paper.gridPx, 0], domain: [split, 1], fixedrange: true },
+    yaxis: {
+      ...grid(paper.squarePx),
+      range: [-paper.gridPx, 0],
+      domain: [split, 1],
+      fixedrange: true,
+    },
     xaxis2: { ...bare, ...timeTicks(view, paper), range, matches: "x", anchor: "y2" },
-    yaxis2: { ...bare, range: [-paper.tracksPx, 0], domain: [0, split], fixedrange: true, anchor: "x2" },
+    yaxis2: {
+      ...bare,
+      range: [-paper.tracksPx, 0],
+      domain: [0, split],
+      fixedrange: true,
+      anchor: "x2",
+    },
     annotations: rowLabels(scene, paper),
   };
 }
 
 function rowLabels({ record, leads, results, colours }, paper) {
-  const atLeft = { x: 0, xref: "paper", xanchor: "right", align: "right", xshift: -3, showarrow: false };
+  const atLeft = {
+    x: 0,
+    xref: "paper",
+    xanchor: "right",
+    align: "right",
+    xshift: -3,
+    showarrow: false,
+  };
   const names = leads.map((lead, row) => {
     const name = record.leads[lead];
     const problem = results[0]?.problems[record.channels[lead]];
@@ -193,7 +241,11 @@ function rowLabels({ record, leads, results, colours }, paper) {
 function timeTicks({ start, stop }, { labelS }) {
   const tickvals = [];
   const beyond = stop - start;
-  for (let i = Math.max(Math.ceil((start - beyond) / labelS), 0); i * labelS <= stop + beyond; i++) {
+  for (
+    let i = Math.max(Math.ceil((start - beyond) / labelS), 0);
+    i * labelS <= stop + beyond;
+    i++
+  ) {
     tickvals.push(i * labelS);
   }
   return { showticklabels: true, tickangle: 0, tickvals, ticktext: tickvals.map(clock) };

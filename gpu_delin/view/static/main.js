@@ -40,7 +40,11 @@ async function openRecord() {
   history.replaceState(null, "", `#${record.place + 1}`);
   document.title = `${record.name} · gpu-delin`;
   byId("name").textContent = byId("name").title = record.name;
-  const facts = [`Record ${record.place + 1} of ${record.count.toLocaleString("en")}${record.counted ? "" : " so far"}`];
+  const facts = [
+    `Record ${record.place + 1} of ${record.count.toLocaleString("en")}${
+      record.counted ? "" : " so far"
+    }`,
+  ];
   if (!record.error) facts.push(`${record.fs} Hz`, clock(lengthS().toFixed(1)));
   byId("facts").textContent = facts.join(" · ");
   byId("previous").disabled = record.place === 0;
@@ -54,30 +58,56 @@ async function fetchView() {
   const start = Math.min(Math.floor(view.start * record.fs), record.nSamples - 1);
   const stop = Math.min(Math.ceil(view.stop * record.fs), record.nSamples);
   const around = Math.floor((stop - start) / 2);
-  const wider = { start: Math.max(start - around, 0), stop: Math.min(stop + around, record.nSamples) };
-  const pixels = Math.ceil((plotWidth(byId("paper")) * (wider.stop - wider.start)) / (stop - start));
+  const wider = {
+    start: Math.max(start - around, 0),
+    stop: Math.min(stop + around, record.nSamples),
+  };
+  const pixels = Math.ceil(
+    (plotWidth(byId("paper")) * (wider.stop - wider.start)) / (stop - start),
+  );
   const isNear = widthS() <= setup.wavesUpToS;
   const methods = isNear ? [byId("method").value, byId("rival").value].filter(Boolean) : [];
   const delineate = async (method) => ({
     method,
-    ...(await get(`records/${record.place}/waves`, { start, stop, around, ...(await choice(method)) })),
+    ...(await get(`records/${record.place}/waves`, {
+      start,
+      stop,
+      around,
+      ...(await choice(method)),
+    })),
   });
   const outcomes = Promise.allSettled(methods.map(delineate));
   const signal = await getSignal(record.place, { ...wider, pixels });
   const failure = (await outcomes).find(({ reason }) => reason)?.reason;
   fetched = { signal, results: failure ? [] : (await outcomes).map(({ value }) => value) };
   if (failure) say(failure.message, true);
-  else say(isNear ? "" : `Waves show in a view of up to ${setup.wavesUpToS} s. Double-click to go there.`);
+  else {say(
+      isNear
+        ? ""
+        : `Waves show in a view of up to ${setup.wavesUpToS} s. Double-click to go there.`,
+    );}
 }
 
 const redraw = coalesced(async () => {
   if (!fetched) return;
   const leads = [...record.leads.keys()].filter((lead) => !hiddenLeads.has(record.leads[lead]));
-  const scene = { record, leads, view, ...fetched, gain: +byId("gain").value, colours: setup.colours };
+  const scene = {
+    record,
+    leads,
+    view,
+    ...fetched,
+    gain: +byId("gain").value,
+    colours: setup.colours,
+  };
   showMeasures(setup.measures, fetched.results);
   const isNew = !chart.data;
   byId("scale").textContent = await draw(chart, scene);
-  if (isNew) chart.on("plotly_relayout", ({ "xaxis.range[0]": start }) => start !== undefined && moveTo(start));
+  if (isNew) {
+    chart.on(
+      "plotly_relayout",
+      ({ "xaxis.range[0]": start }) => start !== undefined && moveTo(start),
+    );
+  }
 });
 
 const refresh = coalesced(async () => {
@@ -103,7 +133,11 @@ function setView(start, width) {
   width = Math.min(Math.max(width, NARROWEST_VIEW_S), lengthS());
   start = Math.min(Math.max(start, 0), lengthS() - width);
   view = { start, stop: start + width };
-  Object.assign(byId("position"), { max: lengthS() - width, value: start, disabled: width === lengthS() });
+  Object.assign(byId("position"), {
+    max: lengthS() - width,
+    value: start,
+    disabled: width === lengthS(),
+  });
   byId("span").value = [view.start, view.stop].map((time) => clock(time.toFixed(1))).join(" – ");
 }
 
@@ -156,7 +190,7 @@ const search = coalesced(async () => {
         document.activeElement.blur();
         goTo(at);
       },
-    }),
+    })
   );
   byId("matches").replaceChildren(...(buttons.length ? buttons : [element("p", {}, "No match")]));
 });
@@ -206,7 +240,9 @@ const keys = {
 };
 
 for (const [id, action] of Object.entries(clicks)) byId(id).onclick = action;
-for (const id of ["method", "rival"]) byId(id).append(...setup.methods.map((name) => new Option(name)));
+for (const id of ["method", "rival"]) {
+  byId(id).append(...setup.methods.map((name) => new Option(name)));
+}
 byId("method").value = setup.method;
 byId("method").onchange = showMethod;
 byId("rival").onchange = refresh;
@@ -218,7 +254,8 @@ chart.addEventListener("wheel", onWheel, { passive: false });
 chart.addEventListener("mousedown", onMouseDown, { capture: true });
 window.onresize = refresh;
 window.onkeydown = (event) => {
-  const isTaken = event.ctrlKey || event.metaKey || event.altKey || event.target.matches("input, select");
+  const isTaken = event.ctrlKey || event.metaKey || event.altKey ||
+    event.target.matches("input, select");
   if (!isTaken) keys[event.key]?.();
 };
 showKey(setup.colours.waves);

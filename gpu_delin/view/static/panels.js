@@ -20,7 +20,9 @@ export function showMeasures(measures, results) {
     ...measures.map(({ label, unit, name }) => row(label, unit, name)),
     row("Signal quality", "", "quality", 2),
   ];
-  if (results.length > 1) rows.unshift(element("tr", {}, ...heads.map((text) => element("th", {}, text))));
+  if (results.length > 1) {
+    rows.unshift(element("tr", {}, ...heads.map((text) => element("th", {}, text))));
+  }
   byId("measures").replaceChildren(...rows);
 }
 
@@ -30,10 +32,12 @@ export function showLeads(names, hidden, onChange) {
     element("button", {
       textContent: name,
       onclick: () => change(() => hidden.delete(name) || hidden.add(name)),
-      ondblclick: () => change(() => names.forEach((other) => hidden[other === name ? "delete" : "add"](other))),
-    }),
+      ondblclick: () =>
+        change(() => names.forEach((other) => hidden[other === name ? "delete" : "add"](other))),
+    })
   );
-  const mark = () => buttons.forEach((button, i) => button.setAttribute("aria-pressed", !hidden.has(names[i])));
+  const mark = () =>
+    buttons.forEach((button, i) => button.setAttribute("aria-pressed", !hidden.has(names[i])));
   function change(edit) {
     edit();
     if (names.every((name) => hidden.has(name))) hidden.clear();
@@ -57,7 +61,13 @@ function parameterRow(control, onChange) {
   const inputs = inputsFor(control);
   const property = { bool: "checked", str: "value" }[control.type] ?? "valueAsNumber";
   const label = element("label", { htmlFor: `parameter-${control.name}` }, control.name);
-  const row = element("div", { className: "parameter" }, label, ...inputs, element("small", {}, control.meaning));
+  const row = element(
+    "div",
+    { className: "parameter" },
+    label,
+    ...inputs,
+    element("small", {}, control.meaning),
+  );
   inputs[0].id = label.htmlFor;
   const show = (except) => {
     for (const input of inputs) if (input !== except) input[property] = control.value;
@@ -77,7 +87,9 @@ function parameterRow(control, onChange) {
 
 function inputsFor({ name, type, between, choices }) {
   if (type === "bool") return [element("input", { type: "checkbox" })];
-  if (type === "str") return [element("select", {}, ...choices.map((choice) => new Option(choice)))];
+  if (type === "str") {
+    return [element("select", {}, ...choices.map((choice) => new Option(choice)))];
+  }
   const [min, max] = between;
   const step = type === "int" ? 1 : 10 ** Math.floor(Math.log10((max - min) / 100));
   return [
