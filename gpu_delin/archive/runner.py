@@ -18,7 +18,7 @@ from gpu_delin.archive.resources import allowed_cpus, visible_gpus
 from gpu_delin.archive.session import FAILED
 from gpu_delin.archive.settings import Settings
 from gpu_delin.archive.shard import Shard
-from gpu_delin.archive.task import Job, explaining_write_errors
+from gpu_delin.archive.task import Job, explaining_write_errors, release_engine
 from gpu_delin.devices import BACKENDS, resolve_backend
 from gpu_delin.errors import BackendError, DelinError, UsageError
 from gpu_delin.formats import ReadOptions, find_sources
@@ -147,6 +147,7 @@ def _work(campaign: Campaign, workers: int | None, client: "Client | None") -> N
             _work_locally(campaign, workers)
     finally:
         campaign.progress.close()
+        release_engine()
 
 
 def _work_locally(campaign: Campaign, workers: int | None) -> None:
@@ -164,6 +165,7 @@ def _work_locally(campaign: Campaign, workers: int | None) -> None:
         from gpu_delin.archive.cluster import local_cluster
         from gpu_delin.archive.dispatch import dispatch
 
+        release_engine()
         with local_cluster(min(n_workers, backlog.n_waiting), gpus) as client:
             dispatch(campaign, client)
 

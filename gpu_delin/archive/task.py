@@ -39,6 +39,11 @@ class Job:
         return _per_thread.engine
 
 
+def release_engine() -> None:
+    """Give back this thread's engine, and with it its memory on the device."""
+    vars(_per_thread).clear()
+
+
 @dataclass(frozen=True)
 class Receipt:
     """What a part holds: the first `n_records` of those that its task was given."""
