@@ -3,6 +3,7 @@
 import argparse
 import logging
 import time
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,6 @@ from training.labels import Labels
 from training.model import Model
 from training.optimiser import Muon
 
-STEPS = 26_000
 WARM_UP_STEPS = 100
 MATRIX_RATE, OTHER_RATE = 0.01, 0.004
 WEIGHT_DECAY = 0.04
@@ -25,6 +25,17 @@ REPORT_STEPS = 500
 GROUPS = [(len(sources), n_leads) for n_leads, sources in BATCH.items()]
 
 log = logging.getLogger("training")
+
+
+@dataclass(frozen=True)
+class Phase:
+    steps: int
+    pace: float  # its highest learning rates, as a share of the above
+    odd_share: float  # see Examples
+
+
+# Each phase starts from the file that the one before it wrote.
+PHASES = (Phase(26_000, pace=1, odd_share=0), Phase(6_000, pace=0.2, odd_share=0.2))
 
 
 def labelled_loss(log_odds: Tensor, labels: Labels) -> Tensor:
@@ -43,8 +54,8 @@ def batch_loss(model: Model, batch: Batch) -> Tensor:
     return labelled_loss(fused, batch.fused) + labelled_loss(leads, batch.leads[wanted])
 
 
-def train(examples: Examples, steps: int, output: Path) -> None:
-    model = Model()
+def train(model: Model, examples: Examples, phase: Phase, output: Path) -> None:
+    steps = phase.steps
     matrices = [p for name, p in model.named_parameters() if p.ndim == 2 and "_out" not in name]
     others = [p for p in model.parameters() if not any(p is matrix for matrix in matrices)]
     muon = Muon(matrices, WEIGHT_DECAY)
@@ -55,7 +66,7 @@ def train(examples: Examples, steps: int, output: Path) -> None:
         model.zero_grad()
         loss.backward()
         torch.nn.utils.clip_grad_norm_(model.parameters(), 1, foreach=True)
-        pace = min(step / WARM_UP_STEPS, 1, 1.25 * (1 - step / steps) + 0.005)
+        pace = phase.pace * min(step / WARM_UP_STEPS, 1, 1.25 * (1 - step / steps) + 0.005)
         adam.param_groups[0]["lr"] = pace * OTHER_RATE
         adam.step()
         muon.step(pace * MATRIX_RATE)
@@ -66,18 +77,29 @@ def train(examples: Examples, steps: int, output: Path) -> None:
             np.savez_compressed(output, allow_pickle=False, **model.integer_weights())
 
 
+def run_phase(index: int, data: Path, seed: int, output: Path) -> None:
+    torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
+    torch.manual_seed(seed)
+    model, phase = Model(), PHASES[index]
+    if index:
+        with np.load(output) as weights:
+            model.load_integer_weights(weights)
+    train(
+        model, Examples(data, np.random.default_rng(seed + index), phase.odd_share), phase, output
+    )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m training", description=__doc__)
     parser.add_argument("data", type=Path, help="folder of ludb, rdb, qtdb, mitdb and nstdb")
     parser.add_argument("-o", "--output", type=Path, default=WEIGHTS_FILE)
-    parser.add_argument("--steps", type=int, default=STEPS)
+    parser.add_argument("--phase", type=int, choices=range(len(PHASES)), help="run only this one")
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
     logging.basicConfig(level=logging.INFO, format="%(message)s")
-    torch.set_num_threads(1)
-    torch.set_flush_denormal(True)
-    torch.manual_seed(args.seed)
-    train(Examples(args.data, np.random.default_rng(args.seed)), args.steps, args.output)
+    for index in range(len(PHASES)) if args.phase is None else [args.phase]:
+        run_phase(index, args.data, args.seed, args.output)
 
 
 if __name__ == "__main__":

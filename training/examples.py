@@ -13,13 +13,14 @@ from scipy.signal import firwin
 from cpu_ref.marks import QRS, Floats, P
 from cpu_ref.methods.atrousnet.features import RATE_HZ, Activations, features
 from training import databases
-from training.labels import NOTHING, SOURCE_HZ, UNKNOWN, Labels, Recording, samples
+from training.labels import NOTHING, SOURCE_HZ, UNKNOWN, Labels, Recording, mark, samples
 from training.rhythms import rebuild
 
 WINDOW = 1280  # samples, about five seconds
 ARTEFACT_LIMIT = 3
 REBUILT_PER_RECORD = {"ludb": 20, "rdb": 10, "qtdb": 30}
 REBUILT_SHARE = 0.25
+NO_ECG_SHARE = 0.15  # of the windows of any source
 INVERTED_SHARE = 0.3
 ECHO_DELAY = 100  # batches
 
@@ -42,8 +43,9 @@ class Batch:
 
 
 class Examples:
-    def __init__(self, data: Path, rng: Generator) -> None:
-        self.rng = rng
+    def __init__(self, data: Path, rng: Generator, odd_share: float = 0) -> None:
+        """`odd_share` of the windows of any source become stylised beats, or still more noise."""
+        self.rng, self.odd_share = rng, odd_share
         readers = (databases.ludb, databases.rdb, databases.qtdb, databases.mitdb)
         self.real = {read.__name__: list(read(data)) for read in readers}
         self.rebuilt = {
@@ -81,7 +83,10 @@ class Examples:
     def _window(self, name: str, n_leads: int) -> tuple[Floats, Labels, Labels]:
         rng = self.rng
         if name == "any":
-            if rng.random() < 0.15:
+            draw = rng.random()
+            if draw > 1 - self.odd_share / 2:
+                return _stylised(n_leads, rng)
+            if draw < NO_ECG_SHARE + self.odd_share / 2:
                 nothing = np.full((n_leads, WINDOW), NOTHING, np.uint8)
                 return self._no_ecg(n_leads), nothing, nothing[0]
             name = rng.choice(["ludb", "rdb", "qtdb", "mitdb"][: 4 if n_leads <= 2 else 2])
@@ -176,6 +181,29 @@ def _cut(recording: Recording, n_leads: int, rng: Generator) -> tuple[Floats, La
     signal = piece.take(index, axis=1) * (1 - weight) + piece.take(index + 1, axis=1) * weight
 
     return signal, leads, fused
+
+
+def _stylised(n_leads: int, rng: Generator) -> tuple[Floats, Labels, Labels]:
+    """Return beats as the simplest simulators draw them: one smooth ripple on a flat line."""
+    rr = rng.uniform(0.4, 1.4) * RATE_HZ
+    period = min(rr * rng.uniform(0.08, 0.26), 0.26 * RATE_HZ)
+    rise, decay, skew = rng.uniform(0.2, 0.45), rng.uniform(0.3, 1), rng.uniform(-0.5, 0.5)
+    peaks = np.arange(-rng.uniform(0, rr), WINDOW + rr, rr)
+    cycles = (np.arange(WINDOW) - peaks[:, None]) / period
+    envelope = np.exp(-np.where(cycles < 0, (cycles / rise) ** 2, np.hypot(cycles / decay, 1) - 1))
+    phase = np.where(cycles < 0, rng.uniform(0.3, 1), 1) * 2 * np.pi * cycles + skew
+    ripple = (envelope * np.cos(phase)).sum(axis=0)
+    noise = rng.normal(0, np.exp(rng.uniform(-9, -4)), (n_leads, WINDOW))
+    signal = (ripple - ripple.mean()) / np.ptp(ripple) + noise
+
+    fused = np.full(WINDOW, UNKNOWN, np.uint8)
+    for kind in (P, QRS):
+        mark(fused, kind, 0, WINDOW, False)
+    for peak in peaks:
+        mark(fused, QRS, peak - 0.7 * period, peak + period, None)
+        mark(fused, QRS, peak - 0.3 * period, peak + 0.3 * period, True)
+    leads = np.full(signal.shape, UNKNOWN, np.uint8)
+    return signal.astype(np.float32) * _gains(n_leads, rng), leads, fused
 
 
 def _speed(rng: Generator) -> float:

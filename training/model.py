@@ -76,6 +76,13 @@ class Model(nn.Module):
             x = self.layers[name](x, residual=True)
         return x
 
+    @torch.no_grad()
+    def load_integer_weights(self, weights: network.Weights) -> None:
+        for name, module in self.layers.items():
+            weight, bias = module.parameters()
+            weight.copy_(torch.from_numpy(weights[name] / 2**WEIGHT_BITS).flatten(1))
+            bias.copy_(torch.from_numpy((weights[f"{name}_bias"] / 2**WEIGHT_BITS - 0.5) / ONE))
+
     def integer_weights(self) -> dict[str, NDArray[Any]]:
         weights: dict[str, NDArray[Any]] = {}
         for name, module in self.layers.items():
