@@ -38,7 +38,8 @@ def test_conda_gets_what_pip_gets():
 
 def test_the_citation_is_of_this_version_and_the_five_papers():
     citation = yaml.safe_load(read("CITATION.cff"))
-    assert citation["version"] == gpu_delin.__version__
+    project = tomllib.loads(read("pyproject.toml"))["project"]
+    assert citation["version"] == project["version"] == gpu_delin.__version__
     assert len(citation["references"]) == 5
 
 

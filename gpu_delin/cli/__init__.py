@@ -53,7 +53,8 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="gpu-delin",
         description="Find every P wave, QRS complex and T wave in ECG archives.",
-        epilog="Exit status: 0 done, 1 could not run, 2 wrong usage, 3 some records failed.",
+        epilog="Exit status: 0 done, 1 could not run, 2 wrong usage, "
+        "3 done but some records failed or, in verify, the backends differ.",
     )
     parser.add_argument("--version", action="version", version=f"gpu-delin {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
