@@ -13,7 +13,7 @@ PROBABILITY = (0.01, 0.99)
 class Parameters(MethodParameters):
     qrs_threshold: float = parameter(0.7, "probability that a QRS must reach", between=PROBABILITY)
     p_threshold: float = parameter(
-        0.6, "probability that a P wave before a QRS must reach", between=PROBABILITY
+        0.7, "probability that a P wave before a QRS must reach", between=PROBABILITY
     )
     blocked_p_threshold: float = parameter(
         0.9, "probability that a P wave with no QRS after it must reach", between=PROBABILITY
