@@ -1,4 +1,4 @@
-"""FIR filters and the à-trous bank, along the last axis. Outside a signal its end samples repeat."""
+"""FIR filters and the à-trous bank, along the last axis. Beyond its ends a signal is constant."""
 
 from dataclasses import dataclass
 from functools import cache

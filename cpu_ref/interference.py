@@ -45,7 +45,7 @@ def mains_cycles(rate_hz: int) -> Floats:
 
 
 def without_hum(x: Floats, rate_hz: int) -> Floats:
-    """Subtract each mains frequency that keeps its strength and phase, as a QRS's share does not."""
+    """Subtract each mains frequency that keeps its strength and phase, unlike a QRS."""
     block = rate_hz // BLOCKS_PER_SECOND
     span = SPAN_BLOCKS * block
     n_spans = len(x) // span

@@ -1,4 +1,4 @@
-"""How tall a lead's beats are and how much noise lies between them, judged two seconds at a time."""
+"""How tall a lead's beats are and how much noise lies between them, two seconds at a time."""
 
 from dataclasses import dataclass
 

@@ -43,7 +43,7 @@ class Queue(ABC):
 
     @abstractmethod
     def upload(self, array: NDArray[Any]) -> Buffer:
-        """Send a C-contiguous array, which must stay as it is until `wait`. Kernels only read it."""
+        """Send a C-contiguous array, which must stay as it is until `wait`."""
 
     @abstractmethod
     def constant(self, array: NDArray[Any]) -> Buffer:
