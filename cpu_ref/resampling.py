@@ -42,9 +42,10 @@ class Resampling:
 @lru_cache(maxsize=64)
 def resampling(fs: float, rate_hz: int) -> Resampling:
     ratio = fs / rate_hz
-    falls = ratio > 1.1
-    taps = low_pass(PASSBAND / ratio, 2 * ceil(REACH * ratio) + 1) if falls else []
-    return Resampling(round(ratio * ONE), np.asarray(taps, np.float32))
+    taps: Floats = np.empty(0, np.float32)
+    if ratio > 1.1:
+        taps = low_pass(PASSBAND / ratio, 2 * ceil(REACH * ratio) + 1)
+    return Resampling(round(ratio * ONE), taps)
 
 
 def _catmull_rom(a: Floats, b: Floats, c: Floats, d: Floats, *, t: Floats) -> Floats:

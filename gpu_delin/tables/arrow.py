@@ -1,7 +1,7 @@
 """Arrow arrays straight from NumPy's buffers: `pa.array` is slower, and imports pandas."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from cpu_ref.marks import NONE, Ints, Mask
 from gpu_delin.schema import SCHEMAS
 
-Column = NDArray[Any] | pa.Array
+Column: TypeAlias = NDArray[Any] | pa.Array
 
 
 def table(name: str, columns: Mapping[str, Column]) -> pa.Table:
