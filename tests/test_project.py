@@ -65,8 +65,10 @@ def test_every_column_is_defined():
 @pytest.mark.parametrize("method", METHOD_NAMES)
 def test_every_parameter_is_on_its_methods_page(method):
     page = read(f"docs/methods/{method}.md")
+    for shared_with in re.findall(r"\((\w+\.md)#parameters\)", page):
+        page += read(f"docs/methods/{shared_with}")
     names = [field.name for field in fields(load_method(method).parameters())]
-    assert [name for name in names if f"`{name}`" not in page] == []
+    assert [name for name in names if not re.search(f"`{name}(`| = )", page)] == []
 
 
 @pytest.fixture(scope="module")
