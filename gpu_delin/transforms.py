@@ -1,6 +1,7 @@
 """Wavelet transforms of whole batches: `cwt` and `atrous`."""
 
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,6 +17,8 @@ from cpu_ref.stationary import stationary_details
 from cpu_ref.wavelets import WaveletError, find_wavelet, is_discrete
 from gpu_delin.devices import open_device, resolve_backend
 from gpu_delin.devices.base import Buffer, Queue
+from gpu_delin.devices.cpu import CpuQueue
+from gpu_delin.devices.native import chosen_instruction_set
 from gpu_delin.errors import UsageError
 from gpu_delin.methods.filter_banks import aligned_floats, launch_atrous, launch_cwt
 
@@ -23,6 +26,7 @@ LARGEST_SCALE = 100_000
 MOST_LEVELS = 20
 MOST_SAMPLES = 2**30  # in a row: the kernels count them in 32 bits
 CHUNK_VALUES = 2**25  # how much of a result one launch makes, unless a single row has more
+FEW_VALUES = 2**22
 
 
 def cwt(batch: ArrayLike, scales: ArrayLike, wavelet: str, backend: str = "auto") -> Any:
@@ -93,12 +97,13 @@ class _Job:
             with np.errstate(invalid="ignore", over="ignore"):
                 out[:] = self.reference(rows)
             return
-        queue = open_device(backend).queue()
         if backend == "cpu":
-            self.launch(
-                queue, queue.upload(rows), Buffer(out.ctypes.data, out.shape, out.dtype, out)
-            )
+            isa, thread = chosen_instruction_set(), threading.get_ident()
+            queue = _kept_queue(isa, thread) if out.size <= FEW_VALUES else CpuQueue(isa)
+            self.launch(queue, queue.upload(rows), queue.upload(out))
+            queue.reset()
             return
+        queue = open_device(backend).queue()
         on_device = queue.empty(out.shape, out.dtype)
         self.launch(queue, queue.upload(rows), on_device)
         fetched = queue.download(on_device)
@@ -121,6 +126,12 @@ class _Job:
             self.launch(queue, device.borrow(rows), device.borrow(out))
             queue.reset()
         return out.reshape(*signals.shape[:-1], self.n_bands, n)
+
+
+@lru_cache(maxsize=4)
+def _kept_queue(instruction_set: str, thread: int) -> Queue:
+    """Keep a thread's scratch between small calls, where setting it up rivals the kernel."""
+    return CpuQueue(instruction_set)
 
 
 @lru_cache(maxsize=16)

@@ -1,5 +1,6 @@
 """The `cpu` backend: the kernels' host builds, run at once on the calling thread."""
 
+import ctypes
 import math
 import platform
 from typing import Any
@@ -33,7 +34,7 @@ class CpuQueue(Queue):
 
     def __init__(self, instruction_set: str) -> None:
         self._instruction_set = instruction_set
-        self._arena, self._address = _aligned_bytes(0)
+        self._arena, self._address = aligned_bytes(0)
         self._used = 0
         self._lent: list[NDArray[Any]] = []
 
@@ -45,7 +46,7 @@ class CpuQueue(Queue):
         if self._used <= len(self._arena):
             memory, address = self._arena[start : start + size], self._address + start
         else:
-            memory, address = _aligned_bytes(size)
+            memory, address = aligned_bytes(size)
             self._lent.append(memory)
         return Buffer(address, shape, dtype, memory)
 
@@ -56,10 +57,11 @@ class CpuQueue(Queue):
         return self.download(self.empty(shape, dtype))
 
     def upload(self, array: NDArray[Any]) -> Buffer:
+        """Lend the array itself, with no copy."""
         if not array.flags.c_contiguous:
             raise TypeError("only a C-contiguous array can be uploaded")
         self._lent.append(array)
-        return Buffer(array.ctypes.data, array.shape, array.dtype, array)
+        return Buffer(_address_of(array), array.shape, array.dtype, array)
 
     def constant(self, array: NDArray[Any]) -> Buffer:
         return self.upload(array)
@@ -75,15 +77,23 @@ class CpuQueue(Queue):
         needed, self._used = self._used, 0
         self._lent.clear()
         if needed > len(self._arena):
-            self._arena, self._address = _aligned_bytes(needed)
+            self._arena, self._address = aligned_bytes(needed)
 
     def _launch(self, kernel: Kernel, blocks: int, values: list[Any]) -> None:
         run = native.entry_point(kernel.file, kernel.name, self._instruction_set)
         run(blocks, kernel.pack(values))
 
 
-def _aligned_bytes(size: int) -> tuple[NDArray[np.uint8], int]:
+def aligned_bytes(size: int) -> tuple[NDArray[np.uint8], int]:
+    """Return memory, and its address, at which a SIMD load stays within one cache line."""
     memory = np.empty(size + ALIGNMENT, np.uint8)
-    address = memory.ctypes.data
+    address = _address_of(memory)
     skipped = -address % ALIGNMENT
     return memory[skipped : skipped + size], address + skipped
+
+
+def _address_of(array: NDArray[Any]) -> int:
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # far quicker than `array.ctypes`
+    except (TypeError, ValueError):  # it is read-only, or empty
+        return array.ctypes.data

@@ -13,11 +13,11 @@ from cpu_ref.fourier import POINTS, RADIX, SIDE, twiddles
 from cpu_ref.marks import Floats, Rows
 from cpu_ref.stationary import level_dilations
 from gpu_delin.devices.base import Buffer, Queue, Shape
+from gpu_delin.devices.cpu import aligned_bytes
 from gpu_delin.devices.signatures import element_type
 
 TILES_TOGETHER = 12  # as in kernels/cwt.h
 STRIP = 16  # as in kernels/fourier.h
-CACHE_LINE = 64
 ATROUS_TILE = 2560
 ATROUS_OVERRUN = 128  # how far the kernel's last step may reach beyond a tile
 
@@ -87,9 +87,7 @@ def launch_atrous(queue: Queue, rows: Buffer, out: Buffer, wavelet: str) -> None
 
 
 def aligned_floats(shape: Shape) -> Floats:
-    """Like `np.empty`, but a SIMD load or store at a row's start stays in one cache line."""
-    memory = np.empty(4 * math.prod(shape) + CACHE_LINE, np.uint8)
-    return np.ndarray(shape, np.float32, memory, -memory.ctypes.data % CACHE_LINE)
+    return np.ndarray(shape, np.float32, aligned_bytes(4 * math.prod(shape))[0])
 
 
 @lru_cache(maxsize=16)
