@@ -80,9 +80,17 @@ def after_demo(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/transforms.md"])
 def test_the_python_examples_run(page, after_demo):
     examples = re.findall(r"```python\n(.*?)```", read(page), re.DOTALL)
     assert examples
     for example in examples:
-        assert subprocess.check_output([sys.executable, "-c", example], cwd=after_demo)
+        subprocess.run([sys.executable, "-c", example], cwd=after_demo, check=True)
+
+
+def test_the_commands_in_the_readme_run(after_demo, monkeypatch):
+    monkeypatch.chdir(after_demo)
+    (after_demo / "ecgs").symlink_to("gpu-delin-demo/archive/generated")
+    commands = re.findall(r"^gpu-delin ((?:run|report) [^#]*)", read("README.md"), re.MULTILINE)
+    assert [main(command.split()) for command in commands] == [0, 0]
+    assert "ecg0" in read(after_demo / "report.html")
