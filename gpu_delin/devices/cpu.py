@@ -94,6 +94,6 @@ def aligned_bytes(size: int) -> tuple[NDArray[np.uint8], int]:
 
 def _address_of(array: NDArray[Any]) -> int:
     try:
-        return ctypes.addressof(ctypes.c_char.from_buffer(array))  # far quicker than `array.ctypes`
+        return ctypes.addressof(ctypes.c_char.from_buffer(array.data))  # the quickest way
     except (TypeError, ValueError):  # it is read-only, or empty
         return array.ctypes.data
