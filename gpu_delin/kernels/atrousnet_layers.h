@@ -32,7 +32,6 @@ DEVICE IntVec all(int value) { return IntVec{} + value; }
 
 DEVICE IntVec load(const int* from) { return *from; }
 DEVICE void store(int* to, IntVec value) { *to = value; }
-DEVICE Vec as_floats(IntVec value) { return float(value); }
 
 DEVICE Pairs add(Pairs a, Pairs b) {
     return join(clamp(low(a) + low(b), -LIMIT, LIMIT), clamp(high(a) + high(b), -LIMIT, LIMIT));
@@ -53,7 +52,6 @@ DEVICE IntVec load(const int* from) {
 }
 
 DEVICE void store(int* to, IntVec value) { memcpy(to, &value, sizeof value); }
-DEVICE Vec as_floats(IntVec value) { return __builtin_convertvector(value, Vec); }
 
 DEVICE Pairs add(Pairs a, Pairs b) {
     return Pairs(clamp(Halves(a) + Halves(b), Halves{} - i16(LIMIT), Halves{} + i16(LIMIT)));

@@ -76,7 +76,7 @@ DEVICE Bounds bounds_of(const int* track, int n, Span span, int reach) {
 DEVICE void find_deflections(const float* x, int first, int last, Sighting& wave) {
     const float base = x[first], slope = (x[last] - base) / float(greater(last - first, 1));
     const auto above = [=](int i) {
-        return (load(x + i) - base) - slope * as_floats(lane_numbers() + (i - first));
+        return (load(x + i) - base) - slope * floated(lane_numbers() + (i - first));
     };
     wave.peak = TICKS * highest<Vec>(first, last, wave.height, above);
     wave.down = TICKS * highest<Vec>(first, last, wave.depth, [=](int i) { return -above(i); });

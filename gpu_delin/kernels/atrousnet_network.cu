@@ -36,9 +36,9 @@ DEVICE void keep_and_pool(Stream tile, int count, Stream encoded, Pool& pool) {
 
 DEVICE void write_pool(const Pool& pool, int count, Stream pooled) {
     for (int f : team::steps(count, LANES)) {
-        const Vec share = 1.0f / as_floats(greater(load(pool.counts + f), all(1)));
+        const Vec share = 1.0f / floated(greater(load(pool.counts + f), all(1)));
         const auto mean = [&](int c) {
-            return truncated(as_floats(load(pool.sums[c] + f)) * share);
+            return truncated(floated(load(pool.sums[c] + f)) * share);
         };
         for (int pair = 0; pair < LEAD / 2; ++pair) {
             store(pooled.at(pair, f), join(mean(2 * pair), mean(2 * pair + 1)));
