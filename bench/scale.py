@@ -1,6 +1,6 @@
 """Does a run stay as quick and as small when the archive grows, and do workers add up?
 
-    python bench/scale.py --write
+    python -m bench.scale --write
 
 Needs Linux or macOS, two idle cores, and about 2.5 GB in the scratch folder.
 """
@@ -19,10 +19,10 @@ from pathlib import Path
 
 import numpy as np
 
+from bench.pages import DOCS, replace_block
 from gpu_delin.methods import METHOD_NAMES
 from gpu_delin.synthetic import generate_ecg
 
-PAGE = Path(__file__).parents[1] / "docs" / "clusters.md"
 COMMAND = [sys.executable, "-c", "import sys, gpu_delin.cli as cli; sys.exit(cli.main())", "run"]
 DISTINCT_RECORDS = 100
 RECORDS_A_FOLDER = 1000
@@ -125,7 +125,7 @@ def main() -> None:
     args = parser.parse_args()
     with tempfile.TemporaryDirectory(dir=args.scratch) as scratch:
         lines = [
-            f"Measured by `python bench/scale.py` on {processor()}: method `{args.method}`, "
+            f"Measured by `python -m bench.scale` on {processor()}: method `{args.method}`, "
             "backend `cpu`, wall time of the whole command.",
             f"The records are hard links to {DISTINCT_RECORDS} generated ones, a folder each, so "
             "the samples come from the page cache.",
@@ -137,8 +137,7 @@ def main() -> None:
     text = "\n".join(lines)
     print(text)
     if args.write:
-        between_markers = r"(?s)(?<=<!-- scale:begin -->\n).*(?=<!-- scale:end -->)"
-        PAGE.write_text(re.sub(between_markers, lambda _: text + "\n", PAGE.read_text()))
+        replace_block(DOCS / "clusters.md", "scale", text)
 
 
 if __name__ == "__main__":
