@@ -4,12 +4,13 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import wfdb
 from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy.signal import resample_poly
 
-from bench.held_out import DATABASE_OF, held_out, held_out_records, waves_of
+from bench.held_out import DATABASE_OF, Names, held_out, named_records, waves_of
 from bench.pages import DOCS, markdown_table, publish, table_parser
 from gpu_delin.evaluation import evaluate
 from gpu_delin.formats.arrays import array_record
@@ -59,13 +60,17 @@ DISTURBANCES: dict[str, tuple[Disturbance, int, int]] = {
 }
 
 
-def accuracy_table(data: Path) -> str:
-    rows, waves = [], {}
-    for protocol, name in DATABASE_OF.items():
-        records = held_out(data / name)
-        if name not in waves:
-            waves[name] = waves_of(held_out_records(data / name), "atrousnet")
-        scored = evaluate(waves[name], data / name, protocol, records)
+def waves_by_database(data: Path, names: Names) -> dict[str, pd.DataFrame]:
+    return {
+        database: waves_of(named_records(data / database, records), "atrousnet")
+        for database, records in names.items()
+    }
+
+
+def accuracy_table(data: Path, names: Names, waves: Mapping[str, pd.DataFrame]) -> str:
+    rows = []
+    for protocol, database in DATABASE_OF.items():
+        scored = evaluate(waves[database], data / database, protocol, names[database])
         f1, mae_ms = scored.summary["f1"], scored.summary["mae_ms"]
         rows.append([f"`{protocol}`", str(scored.n_records), f"{f1:.2f}", f"{mae_ms:.1f}"])
     return markdown_table(["protocol", "records", "F1 %", "MAE ms"], rows)
@@ -102,8 +107,10 @@ def steadiness_table(data: Path) -> str:
 
 def main() -> None:
     args = table_parser("atrousnet", __doc__, "ludb/, qtdb/, rdb/ and mitdb/").parse_args()
-    for name, make_table in {"accuracy": accuracy_table, "steadiness": steadiness_table}.items():
-        publish(PAGE, name, make_table(args.data), write=args.write)
+    names = {database: held_out(args.data / database) for database in DATABASE_OF.values()}
+    accuracy = accuracy_table(args.data, names, waves_by_database(args.data, names))
+    publish(PAGE, "accuracy", accuracy, write=args.write)
+    publish(PAGE, "steadiness", steadiness_table(args.data), write=args.write)
 
 
 if __name__ == "__main__":

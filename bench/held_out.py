@@ -11,6 +11,8 @@ from gpu_delin.engine import Engine
 from gpu_delin.formats import ReadOptions, find_sources, open_record
 from gpu_delin.record import Record
 
+Names = Mapping[str, list[str]]  # of records, by database
+
 DATABASE_OF = {  # by protocol
     "ludb": "ludb",
     "ludb-fused": "ludb",
@@ -30,7 +32,11 @@ def held_out(database: Path) -> list[str]:
 
 
 def held_out_records(database: Path) -> Iterator[Record]:
-    sources = find_sources([database / f"{name}.hea" for name in held_out(database)])
+    return named_records(database, held_out(database))
+
+
+def named_records(database: Path, names: Iterable[str]) -> Iterator[Record]:
+    sources = find_sources([database / f"{name}.hea" for name in names])
     return (open_record(source, ReadOptions()) for source in sources)
 
 

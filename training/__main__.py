@@ -2,8 +2,9 @@
 
 import argparse
 import logging
+import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -83,11 +84,12 @@ def train(model: Model, examples: Examples, phase: Phase, output: Path) -> None:
             np.savez_compressed(output, allow_pickle=False, **model.integer_weights())
 
 
-def run_phase(index: int, data: Path, seed: int, output: Path) -> None:
+def run_phase(index: int, data: Path, seed: int, length: float, output: Path) -> None:
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     torch.manual_seed(seed)
-    model, phase = Model(), PHASES[index]
+    phase = replace(PHASES[index], steps=math.ceil(length * PHASES[index].steps))
+    model = Model()
     if index:
         with np.load(output) as weights:
             model.load_integer_weights(weights)
@@ -101,10 +103,13 @@ def main() -> None:
     parser.add_argument("-o", "--output", type=Path, default=WEIGHTS_FILE)
     parser.add_argument("--phase", type=int, choices=range(len(PHASES)), help="run only this one")
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--length", type=float, default=1, help="the share of the steps to take")
     args = parser.parse_args()
+    if args.length <= 0:
+        parser.error("--length must be above 0")
     logging.basicConfig(level=logging.INFO, format="%(message)s")
     for index in range(len(PHASES)) if args.phase is None else [args.phase]:
-        run_phase(index, args.data, args.seed, args.output)
+        run_phase(index, args.data, args.seed, args.length, args.output)
 
 
 if __name__ == "__main__":
