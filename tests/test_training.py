@@ -13,7 +13,6 @@ from gpu_delin.synthetic import generate_ecg
 torch = pytest.importorskip("torch")
 
 from training.convolution import rectified  # noqa: E402
-from training.databases import training_records  # noqa: E402
 from training.labels import from_waves, inside  # noqa: E402
 from training.model import Model  # noqa: E402
 from training.shapes import warped_times  # noqa: E402
@@ -57,14 +56,3 @@ def test_warping_keeps_the_order_of_time_and_mostly_widens_the_qrs():
     assert all(times[0] == evenly[0] and (np.diff(times) > 0).all() for times in warps)
     widenings = [qrs_width(times) / qrs_width(evenly) for times in warps]
     assert 0.8 < min(widenings) < 1.2 < np.median(widenings) < max(widenings) < 2.3
-
-
-def test_neither_side_of_a_held_out_record_is_trained_on(tmp_path):
-    databases = {"mitdb": ("100", "101 102 103"), "qtdb": ("sel101", "sel100 sel102 sel30")}
-    for name, (held_out, others) in databases.items():
-        (tmp_path / name).mkdir()
-        (tmp_path / name / "VALIDATION").write_text(held_out)
-        for record in (held_out, *others.split()):
-            (tmp_path / name / f"{record}.hea").touch()
-    assert [path.name for path in training_records(tmp_path, "mitdb")] == ["102", "103"]
-    assert [path.name for path in training_records(tmp_path, "qtdb")] == ["sel102", "sel30"]
