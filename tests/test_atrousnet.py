@@ -1,5 +1,7 @@
 """atrousnet: kernels against the reference, rhythms, noise, and accuracy on held-out records."""
 
+from itertools import cycle
+
 import numpy as np
 import pytest
 import pywt
@@ -128,6 +130,34 @@ def test_a_t_wave_taller_than_the_qrs_is_no_beat():
     result = delineate(signal)
     assert_found(result, ecg.truth, "QRS", 30)
     assert_found(result, ecg.truth, "T", 60)
+
+
+def rs_complexes(r_and_s_mv):
+    """Return a lead with these heights and depths, and the samples of its R and S waves."""
+    ecg = generate_ecg(duration_s=20)
+    signal, complexes = ecg.mv[:, 1].copy(), ecg.truth["QRS"][1:-1].astype(int)
+    for (onset, _, offset), (r_mv, s_mv) in zip(complexes, cycle(r_and_s_mv), strict=False):
+        erase(signal, onset, offset)
+        signal[onset : onset + 25] += r_mv * np.hanning(25)
+        signal[onset + 18 : onset + 43] -= s_mv * np.hanning(25)
+    return signal, complexes[:, 0] + 12, complexes[:, 0] + 30
+
+
+def are_peaks(samples, result):
+    return np.abs(samples[:, None] - fused(result, "QRS")["peak"].to_numpy(int)).min(axis=1) <= 2
+
+
+def test_the_qrs_peak_does_not_waver_between_like_deflections(backend):
+    signal, r_waves, s_waves = rs_complexes([(1, 0.9), (0.9, 1), (1, 0.9)])
+    result = assert_equals_reference(signal, backend=backend)
+    assert are_peaks(r_waves, result).all() or are_peaks(s_waves, result).all()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_beat_of_another_shape_keeps_its_own_peak(sign):
+    signal, r_waves, s_waves = rs_complexes([(0.2, 1.2), (1.2, 0.2), (1.2, 0.2), (1.2, 0.2)])
+    result = assert_equals_reference(sign * signal)
+    assert are_peaks(np.where(np.arange(len(r_waves)) % 4, r_waves, s_waves), result).all()
 
 
 def test_blocked_p_waves_are_reported_without_a_beat():

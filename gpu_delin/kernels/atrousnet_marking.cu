@@ -4,7 +4,7 @@
 
 constexpr int TICKS = 16, INSET = TICKS / SAMPLE_MS;
 constexpr int RAMP = ONE, FAINTEST = -3 * ONE;
-constexpr float LOYALTY = 1.5f, HEIGHT_STEPS = 1024;
+constexpr float LOYALTY = 1.5f, QRS_LOYALTY = 3 * ONE, BARRED = -2 * LIMIT, HEIGHT_STEPS = 1024;
 constexpr int PROBABILITY_STEP = ONE / 16, PROBABILITY_LIMIT = 8 * ONE;
 constexpr int DECODER_DILATION = 2;
 
@@ -13,8 +13,8 @@ DEVICE int reach_of(int kind) { return (kind == T ? 80 : 40) / SAMPLE_MS; }
 // What a lead has of one fused wave.
 struct Sighting {
     int onset, peak, offset;  // in ticks; `peak` is NONE if the lead lacks the wave
-    int down;                 // P and T: at first `peak` is the highest point, and this the lowest
-    float height, depth;
+    int down;                 // at first `peak` is the best upward peak, and this the downward
+    float height, depth;      // their sizes or, in a QRS, their scores
 };
 
 struct Sightings {
@@ -31,12 +31,11 @@ template <class Visit> DEVICE void each_vector(int first, int stop, Visit visit)
 }
 
 // The first place in [first, last] at which value_at(start) is largest, and the value there.
-template <class V, class Number, class ValueAt>
-DEVICE int highest(int first, int last, Number& top, ValueAt value_at) {
-    V best = V{} - Number(1 << 30);
+template <class ValueAt> DEVICE int highest(int first, int last, float& top, ValueAt value_at) {
+    Vec best = Vec{} - float(1 << 30);
     IntVec where = all(first);
     each_vector(first, last + 1, [&](int i, auto counts) {
-        const V value = value_at(i);
+        const Vec value = value_at(i);
         const auto is_better = counts & (value > best);
         best = is_better ? value : best, where = is_better ? lane_numbers() + i : where;
     });
@@ -73,13 +72,25 @@ DEVICE Bounds bounds_of(const int* track, int n, Span span, int reach) {
             middle - before / TICKS, middle + after / TICKS};
 }
 
-DEVICE void find_deflections(const float* x, int first, int last, Sighting& wave) {
+DEVICE void find_likeliest_deflections(const float* x, const int* track, int first, int last,
+                                       Sighting& wave) {
+    const auto best = [=](bool up, float& top) {
+        return highest(first, last, top, [=](int i) {
+            const Vec score = floated(load(track + i)), barred = Vec{} + BARRED;
+            return load(x + i) >= x[first] ? (up ? score : barred) : (up ? barred : score);
+        });
+    };
+    wave.peak = TICKS * best(true, wave.height);
+    wave.down = TICKS * best(false, wave.depth);
+}
+
+DEVICE void find_largest_deflections(const float* x, int first, int last, Sighting& wave) {
     const float base = x[first], slope = (x[last] - base) / float(greater(last - first, 1));
     const auto above = [=](int i) {
         return (load(x + i) - base) - slope * floated(lane_numbers() + (i - first));
     };
-    wave.peak = TICKS * highest<Vec>(first, last, wave.height, above);
-    wave.down = TICKS * highest<Vec>(first, last, wave.depth, [=](int i) { return -above(i); });
+    wave.peak = TICKS * highest(first, last, wave.height, above);
+    wave.down = TICKS * highest(first, last, wave.depth, [=](int i) { return -above(i); });
 }
 
 // Runs the decoder over one lead, and lays its scores out as (SCORES, stride).
@@ -131,18 +142,21 @@ DEVICE Sighting sight(const Batch& batch, i64 row, int n, const int* tracks, int
         return {NONE, NONE, NONE, NONE, 0, 0};
     const Bounds bounds = bounds_of(track, n, {span.first, span.last, top}, reach_of(kind));
     Sighting wave{bounds.onset, NONE, bounds.offset, NONE, 0, 0};
+    const float* const x = batch.samples(row);
     if (kind == QRS) {
-        const auto beat_score = [&](int i) { return load(tracks + BEAT * batch.stride + i); };
-        int unused;
-        wave.peak = TICKS * highest<IntVec>(bounds.first, bounds.last, unused, beat_score);
+        const int* const beat_track = tracks + BEAT * batch.stride;
+        find_likeliest_deflections(x, beat_track, bounds.first, bounds.last, wave);
     } else {
-        find_deflections(batch.samples(row), bounds.first, bounds.last, wave);
+        find_largest_deflections(x, bounds.first, bounds.last, wave);
     }
     return wave;
 }
 
 // Puts each peak on the deflection that is usual in the lead. Returns their summed size.
-DEVICE int choose_deflections(Sighting* waves, int count) {
+DEVICE int choose_deflections(Sighting* waves, int count, int kind) {
+    const auto favoured = [=](float claim) {
+        return kind == QRS ? claim + QRS_LOYALTY : claim * LOYALTY;
+    };
     int votes = 0, size = 0;
     for (int k : team::each(count))
         if (waves[k].peak != NONE) votes += waves[k].height >= waves[k].depth ? 1 : -1;
@@ -150,9 +164,9 @@ DEVICE int choose_deflections(Sighting* waves, int count) {
     for (int k : team::each(count)) {
         Sighting& wave = waves[k];
         const bool is_up =
-            usually_up ? wave.height * LOYALTY >= wave.depth : wave.height > wave.depth * LOYALTY;
+            usually_up ? favoured(wave.height) >= wave.depth : wave.height > favoured(wave.depth);
         if (!is_up) wave.peak = wave.down;
-        size += int(HEIGHT_STEPS * (is_up ? wave.height : wave.depth));
+        if (kind != QRS) size += int(HEIGHT_STEPS * (is_up ? wave.height : wave.depth));
     }
     return team::sum(size);
 }
@@ -171,7 +185,7 @@ KERNEL(mark_leads, Batch batch, const int* weights, Activations activations, Fou
         const int count = is_usable ? found.counts[window * KINDS + kind] : 0;
         Sighting* const waves = sightings.waves + (row * KINDS + kind) * lists.capacity;
         for (int k : team::each(count)) waves[k] = sight(batch, row, n, tracks, kind, spans[k]);
-        const int size = kind == QRS ? 0 : choose_deflections(waves, count);
+        const int size = choose_deflections(waves, count, kind);
         Mark* const marks = lists.list(window, lead, kind);
         const int n_marks = team::compact(
             count, [=](int k) { return waves[k].peak != NONE; },

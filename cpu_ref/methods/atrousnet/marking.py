@@ -7,16 +7,17 @@ import numpy as np
 from cpu_ref.marks import NONE, QRS, Conditioned, Floats, Ints, Rows, blank_marks
 from cpu_ref.methods.atrousnet.decoding import SAMPLE_MS, Span, boundary_level
 from cpu_ref.methods.atrousnet.features import ONE
-from cpu_ref.methods.atrousnet.network import BEAT
+from cpu_ref.methods.atrousnet.network import BEAT, LIMIT
 
 TICKS = 16  # to a sample
 REACH = (40 // SAMPLE_MS, 40 // SAMPLE_MS, 80 // SAMPLE_MS)  # of a boundary beyond the fused span
 RAMP = ONE  # a sample counts fully this far above the boundary level, and not at all this far below
 INSET = TICKS // SAMPLE_MS  # a marked boundary lies 1 ms inside the wave's edge
 FAINTEST = -3 * ONE  # a lead whose score stays this far below the boundary level lacks the wave
-LOYALTY = np.float32(
-    1.5
-)  # how much larger a deflection must be to draw the peak from the usual one
+# To draw the peak from the deflection that is usual in the lead, the opposite one must be:
+LOYALTY = np.float32(1.5)  # this many times as large, in a P or T wave
+QRS_LOYALTY = np.float32(3 * ONE)  # this much higher in its score, in a QRS
+BARRED = np.float32(-2 * LIMIT)  # lower than any score, even with that favour
 HEIGHT_STEPS = np.float32(1024)  # heights are summed as integers
 
 PROBABILITY_STEP, PROBABILITY_LIMIT = ONE // 16, 8 * ONE
@@ -25,7 +26,7 @@ PROBABILITIES = np.round(1 / (1 + np.exp(-_LOG_ODDS)), 3).astype(np.float32)
 
 
 class Deflections(NamedTuple):
-    """The samples furthest above and below the line between a wave's ends, and how far."""
+    """A wave's best upward and downward peak, with their sizes or, in a QRS, their scores."""
 
     up: int
     down: int
@@ -37,23 +38,27 @@ def lead_marks(
     window: Conditioned, lead: int, kind: int, spans: list[Span], scores: Ints
 ) -> tuple[Rows, int]:
     """Return a mark for each span, blank where the lead lacks the wave, and their summed size."""
-    marks, shapes = blank_marks(len(spans)), {}
+    marks, shapes, x = blank_marks(len(spans)), {}, window.signal[lead]
     for i, (mark, span) in enumerate(zip(marks, spans, strict=True)):
         is_live = window.live_at((span.first + span.last) // 2)[lead]
         if not is_live or _top(scores[kind], span) < boundary_level(span.top) + FAINTEST:
             continue
         first, last = _set_boundaries(mark, scores[kind], span, REACH[kind])
         if kind == QRS:
-            mark["peak"] = TICKS * (first + np.argmax(scores[BEAT, first : last + 1]))
+            shapes[i] = _likeliest_deflections(x, scores[BEAT], first, last)
         else:
-            shapes[i] = _deflections(window.signal[lead], first, last)
+            shapes[i] = _largest_deflections(x, first, last)
+
+    def favoured(claim: np.float32) -> np.float32:
+        return claim + QRS_LOYALTY if kind == QRS else claim * LOYALTY
 
     usually_up = sum(1 if shape.height >= shape.depth else -1 for shape in shapes.values()) >= 0
     size = 0
     for i, (up, down, height, depth) in shapes.items():
-        is_up = height * LOYALTY >= depth if usually_up else height > depth * LOYALTY
+        is_up = favoured(height) >= depth if usually_up else height > favoured(depth)
         marks["peak"][i] = TICKS * (up if is_up else down)
-        size += int(HEIGHT_STEPS * (height if is_up else depth))
+        if kind != QRS:
+            size += int(HEIGHT_STEPS * (height if is_up else depth))
     return marks, size
 
 
@@ -96,7 +101,16 @@ def _set_boundaries(mark: np.void, track: Ints, span: Span, reach: int) -> tuple
     return middle - before // TICKS, middle + after // TICKS
 
 
-def _deflections(x: Floats, first: int, last: int) -> Deflections:
+def _likeliest_deflections(x: Floats, track: Ints, first: int, last: int) -> Deflections:
+    """Return the samples that score highest, above and below the level of the onset."""
+    is_above, within = x[first : last + 1] >= x[first], track[first : last + 1].astype(np.float32)
+    above, below = np.where(is_above, within, BARRED), np.where(is_above, BARRED, within)
+    up, down = int(np.argmax(above)), int(np.argmax(below))
+    return Deflections(first + up, first + down, above[up], below[down])
+
+
+def _largest_deflections(x: Floats, first: int, last: int) -> Deflections:
+    """Return the samples furthest above and below the line between a wave's ends."""
     slope = (x[last] - x[first]) / np.float32(max(last - first, 1))
     above = (x[first : last + 1] - x[first]) - slope * np.arange(last - first + 1, dtype=np.float32)
     up, down = int(np.argmax(above)), int(np.argmin(above))
