@@ -160,6 +160,16 @@ def test_a_beat_of_another_shape_keeps_its_own_peak(sign):
     assert are_peaks(np.where(np.arange(len(r_waves)) % 4, r_waves, s_waves), result).all()
 
 
+def test_the_fused_p_peak_is_not_that_of_a_noisy_lead(backend):
+    ecg = generate_ecg(duration_s=20)
+    clean = ecg.mv[:, 1]
+    noisy = 0.1 * clean + np.random.default_rng(0).normal(0, 0.015, len(clean))
+    waves = assert_equals_reference(np.column_stack([noisy, clean]), backend=backend).waves
+    peaks = waves.query("wave == 'P'").groupby("channel")["peak"].apply(list)
+    assert len(peaks[0]) > 15
+    assert peaks[-1] == peaks[1] != peaks[0]
+
+
 def test_blocked_p_waves_are_reported_without_a_beat():
     ecg = generate_ecg(duration_s=20)
     signal, blocked = ecg.mv.copy(), ecg.truth["QRS"][3:-2:3].astype(int)

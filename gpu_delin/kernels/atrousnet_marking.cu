@@ -4,7 +4,7 @@
 
 constexpr int TICKS = 16, INSET = TICKS / SAMPLE_MS;
 constexpr int RAMP = ONE, FAINTEST = -3 * ONE;
-constexpr float LOYALTY = 1.5f, QRS_LOYALTY = 3 * ONE, BARRED = -2 * LIMIT, HEIGHT_STEPS = 1024;
+constexpr float LOYALTY = 1.5f, QRS_LOYALTY = 3 * ONE, BARRED = -2 * LIMIT;
 constexpr int PROBABILITY_STEP = ONE / 16, PROBABILITY_LIMIT = 8 * ONE;
 constexpr int DECODER_DILATION = 2;
 
@@ -15,11 +15,12 @@ struct Sighting {
     int onset, peak, offset;  // in ticks; `peak` is NONE if the lead lacks the wave
     int down;                 // at first `peak` is the best upward peak, and this the downward
     float height, depth;      // their sizes or, in a QRS, their scores
+    int clarity;              // its top score, if that is positive and this is no QRS
 };
 
 struct Sightings {
     Sighting* waves;  // for each row and kind, as many as a list of marks holds
-    int* sizes;       // for each row and kind
+    int* clarities;   // summed, for each row and kind
 };
 
 // Calls visit(start, which lanes count) for aligned vectors that cover [first, stop).
@@ -139,25 +140,26 @@ DEVICE Sighting sight(const Batch& batch, i64 row, int n, const int* tracks, int
     const int top = top_of(track, span);
     const bool is_live = batch.live[row * batch.live_stride + (span.first + span.last) / 2 / BLOCK];
     if (!is_live || top < boundary_level(span.top) + FAINTEST)
-        return {NONE, NONE, NONE, NONE, 0, 0};
+        return {NONE, NONE, NONE, NONE, 0, 0, 0};
     const Bounds bounds = bounds_of(track, n, {span.first, span.last, top}, reach_of(kind));
-    Sighting wave{bounds.onset, NONE, bounds.offset, NONE, 0, 0};
+    Sighting wave{bounds.onset, NONE, bounds.offset, NONE, 0, 0, 0};
     const float* const x = batch.samples(row);
     if (kind == QRS) {
         const int* const beat_track = tracks + BEAT * batch.stride;
         find_likeliest_deflections(x, beat_track, bounds.first, bounds.last, wave);
     } else {
         find_largest_deflections(x, bounds.first, bounds.last, wave);
+        wave.clarity = greater(top, 0);
     }
     return wave;
 }
 
-// Puts each peak on the deflection that is usual in the lead. Returns their summed size.
-DEVICE int choose_deflections(Sighting* waves, int count, int kind) {
+// Puts each peak on the deflection that is usual in the lead.
+DEVICE void choose_deflections(Sighting* waves, int count, int kind) {
     const auto favoured = [=](float claim) {
         return kind == QRS ? claim + QRS_LOYALTY : claim * LOYALTY;
     };
-    int votes = 0, size = 0;
+    int votes = 0;
     for (int k : team::each(count))
         if (waves[k].peak != NONE) votes += waves[k].height >= waves[k].depth ? 1 : -1;
     const bool usually_up = team::sum(votes) >= 0;
@@ -166,9 +168,7 @@ DEVICE int choose_deflections(Sighting* waves, int count, int kind) {
         const bool is_up =
             usually_up ? favoured(wave.height) >= wave.depth : wave.height > favoured(wave.depth);
         if (!is_up) wave.peak = wave.down;
-        if (kind != QRS) size += int(HEIGHT_STEPS * (is_up ? wave.height : wave.depth));
     }
-    return team::sum(size);
 }
 
 // A block for each row. Scratch: `tracks` is (SCORES, stride).
@@ -184,8 +184,13 @@ KERNEL(mark_leads, Batch batch, const int* weights, Activations activations, Fou
         const Span* const spans = found.spans + (window * KINDS + kind) * lists.capacity;
         const int count = is_usable ? found.counts[window * KINDS + kind] : 0;
         Sighting* const waves = sightings.waves + (row * KINDS + kind) * lists.capacity;
-        for (int k : team::each(count)) waves[k] = sight(batch, row, n, tracks, kind, spans[k]);
-        const int size = choose_deflections(waves, count, kind);
+        int clarity = 0;
+        for (int k : team::each(count)) {
+            waves[k] = sight(batch, row, n, tracks, kind, spans[k]);
+            clarity += waves[k].clarity;
+        }
+        choose_deflections(waves, count, kind);
+        clarity = team::sum(clarity);
         Mark* const marks = lists.list(window, lead, kind);
         const int n_marks = team::compact(
             count, [=](int k) { return waves[k].peak != NONE; },
@@ -194,7 +199,7 @@ KERNEL(mark_leads, Batch batch, const int* weights, Activations activations, Fou
             });
         if (!team::leader()) continue;
         lists.count(window, lead, kind) = n_marks;
-        sightings.sizes[row * KINDS + kind] = size;
+        sightings.clarities[row * KINDS + kind] = clarity;
     }
 }
 
@@ -210,11 +215,12 @@ KERNEL(mark_fused, Batch batch, Found found, Sightings sightings, const float* p
             bounds_of(track, n, {span.first, span.last, top_of(track, span)}, reach_of(kind));
         Mark mark =
             mark_at(bounds.onset, TICKS * ((bounds.first + bounds.last) / 2), bounds.offset);
-        for (int lead = 0, largest = -1; lead < batch.n_leads; ++lead) {
+        for (int lead = 0, clearest = -1; lead < batch.n_leads; ++lead) {
             const i64 row = batch.row(window, lead), own = row * KINDS + kind;
-            if (!batch.usable[row] || sightings.sizes[own] <= largest) continue;
+            if (!batch.usable[row] || sightings.clarities[own] <= clearest) continue;
             const int peak = sightings.waves[own * lists.capacity + k].peak;
-            if (peak != NONE) mark.peak = peak, mark.lead = lead, largest = sightings.sizes[own];
+            if (peak == NONE) continue;
+            mark.peak = peak, mark.lead = lead, clearest = sightings.clarities[own];
         }
         mark.peak = clamp(mark.peak, TICKS * bounds.first, TICKS * bounds.last);
         const int top = clamp(span.top, -PROBABILITY_LIMIT, PROBABILITY_LIMIT);

@@ -120,7 +120,7 @@ def _mark(
     sighting = element_type("atrousnet_marking", "Sighting")
     sightings = {
         "waves": queue.empty((*per_list, lists.capacity), sighting),
-        "sizes": queue.empty(per_list, np.int32),
+        "clarities": queue.empty(per_list, np.int32),
     }
     common = {"batch": batch, "found": found, "sightings": sightings, "lists": lists}
     queue.launch(

@@ -36,8 +36,8 @@ def decode(window: Conditioned, scored: Ints, rules: Rules) -> Marks:
     spans, tracks = find_waves(scored[-1], rules)
     for kind in KINDS:
         found = [lead_marks(window, i, kind, spans[kind], scored[i]) for i in range(n_leads)]
-        leads, sizes = [rows for rows, _ in found], [size for _, size in found]
-        marks[-1][kind] = fused_marks(kind, spans[kind], tracks[kind], leads, sizes)
+        leads, clarities = [rows for rows, _ in found], [clarity for _, clarity in found]
+        marks[-1][kind] = fused_marks(kind, spans[kind], tracks[kind], leads, clarities)
         for lead, rows in enumerate(leads):
             marks[lead][kind] = rows[rows["peak"] != NONE]
     return marks

@@ -18,7 +18,6 @@ FAINTEST = -3 * ONE  # a lead whose score stays this far below the boundary leve
 LOYALTY = np.float32(1.5)  # this many times as large, in a P or T wave
 QRS_LOYALTY = np.float32(3 * ONE)  # this much higher in its score, in a QRS
 BARRED = np.float32(-2 * LIMIT)  # lower than any score, even with that favour
-HEIGHT_STEPS = np.float32(1024)  # heights are summed as integers
 
 PROBABILITY_STEP, PROBABILITY_LIMIT = ONE // 16, 8 * ONE
 _LOG_ODDS = np.arange(-PROBABILITY_LIMIT, PROBABILITY_LIMIT + 1, PROBABILITY_STEP) / ONE
@@ -37,37 +36,42 @@ class Deflections(NamedTuple):
 def lead_marks(
     window: Conditioned, lead: int, kind: int, spans: list[Span], scores: Ints
 ) -> tuple[Rows, int]:
-    """Return a mark for each span, blank where the lead lacks the wave, and their summed size."""
-    marks, shapes, x = blank_marks(len(spans)), {}, window.signal[lead]
+    """Return a mark for each span, blank where the lead lacks the wave, and the lead's clarity.
+
+    That is the sum of the positive top scores of its P or T waves, and 0 for its complexes.
+    """
+    marks, shapes, clarity, x = blank_marks(len(spans)), {}, 0, window.signal[lead]
     for i, (mark, span) in enumerate(zip(marks, spans, strict=True)):
         is_live = window.live_at((span.first + span.last) // 2)[lead]
-        if not is_live or _top(scores[kind], span) < boundary_level(span.top) + FAINTEST:
+        top = _top(scores[kind], span)
+        if not is_live or top < boundary_level(span.top) + FAINTEST:
             continue
         first, last = _set_boundaries(mark, scores[kind], span, REACH[kind])
         if kind == QRS:
             shapes[i] = _likeliest_deflections(x, scores[BEAT], first, last)
         else:
             shapes[i] = _largest_deflections(x, first, last)
+            clarity += max(top, 0)
 
     def favoured(claim: np.float32) -> np.float32:
         return claim + QRS_LOYALTY if kind == QRS else claim * LOYALTY
 
     usually_up = sum(1 if shape.height >= shape.depth else -1 for shape in shapes.values()) >= 0
-    size = 0
     for i, (up, down, height, depth) in shapes.items():
         is_up = favoured(height) >= depth if usually_up else height > favoured(depth)
         marks["peak"][i] = TICKS * (up if is_up else down)
-        if kind != QRS:
-            size += int(HEIGHT_STEPS * (height if is_up else depth))
-    return marks, size
+    return marks, clarity
 
 
 def fused_marks(
-    kind: int, spans: list[Span], track: Ints, leads: list[Rows], sizes: list[int]
+    kind: int, spans: list[Span], track: Ints, leads: list[Rows], clarities: list[int]
 ) -> Rows:
-    """Each peak is that of one lead: the first for a QRS, the one with the largest for P and T."""
+    """Each peak is that of one lead: the first for a QRS, the clearest for P and T.
+
+    The largest waves are no guide: a faint lead is scaled up, and its noise with it.
+    """
     marks = blank_marks(len(spans))
-    preferred = sorted(range(len(leads)), key=lambda lead: -sizes[lead])
+    preferred = sorted(range(len(leads)), key=lambda lead: -clarities[lead])
     for i, (mark, span) in enumerate(zip(marks, spans, strict=True)):
         first, last = _set_boundaries(mark, track, span, REACH[kind])
         lead = next((lead for lead in preferred if leads[lead]["peak"][i] != NONE), NONE)
