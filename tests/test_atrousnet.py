@@ -11,11 +11,12 @@ from scipy.signal import resample_poly
 
 import gpu_delin
 from bench.held_out import held_out
-from cpu_ref.marks import QRS, P, T
+from cpu_ref.marks import QRS, Conditioned, P, T
 from cpu_ref.methods.atrousnet import Parameters
-from cpu_ref.methods.atrousnet.decoding import find_waves
+from cpu_ref.methods.atrousnet.decoding import Span, find_waves
 from cpu_ref.methods.atrousnet.features import ONE
-from cpu_ref.methods.atrousnet.network import LAYERS, LIMIT, N_SCORES, shipped_weights
+from cpu_ref.methods.atrousnet.marking import TICKS, lead_marks
+from cpu_ref.methods.atrousnet.network import BEAT, LAYERS, LIMIT, N_SCORES, shipped_weights
 from cpu_ref.methods.atrousnet.parameters import Rules
 from gpu_delin.api import result_of
 from gpu_delin.engine import Engine
@@ -158,6 +159,16 @@ def test_a_beat_of_another_shape_keeps_its_own_peak(sign):
     signal, r_waves, s_waves = rs_complexes([(0.2, 1.2), (1.2, 0.2), (1.2, 0.2), (1.2, 0.2)])
     result = assert_equals_reference(sign * signal)
     assert are_peaks(np.where(np.arange(len(r_waves)) % 4, r_waves, s_waves), result).all()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_sharp_r_outweighs_a_broad_s_that_scores_a_little_higher(sign):
+    signal, scores = np.zeros((1, 250), np.float32), np.full((N_SCORES, 250), -8 * ONE)
+    signal[0, 100:111], signal[0, 110:151] = 0.5 * np.hanning(11), -0.55 * np.hanning(41)
+    scores[QRS, 100:151], scores[BEAT, 105], scores[BEAT, 130] = 8 * ONE, -ONE, ONE
+    window = Conditioned(sign * signal, np.ones((1, 10), bool), 250)
+    marks, _ = lead_marks(window, 0, QRS, [Span(100, 150, 8 * ONE)], scores)
+    assert list(marks["peak"]) == [105 * TICKS]
 
 
 def test_the_fused_p_peak_is_not_that_of_a_noisy_lead(backend):

@@ -4,7 +4,8 @@
 
 constexpr int TICKS = 16, INSET = TICKS / SAMPLE_MS;
 constexpr int RAMP = ONE, FAINTEST = -3 * ONE;
-constexpr float LOYALTY = 1.5f, QRS_LOYALTY = 3 * ONE, BARRED = -2 * LIMIT;
+constexpr float LOYALTY = 1.5f, QRS_LOYALTY = 3 * ONE, BARRED = -16 * LIMIT, PROMINENCE = 40 * ONE;
+constexpr int SURROUNDINGS = 48 / SAMPLE_MS;  // every other sample, this far to either side
 constexpr int PROBABILITY_STEP = ONE / 16, PROBABILITY_LIMIT = 8 * ONE;
 constexpr int DECODER_DILATION = 2;
 
@@ -14,7 +15,7 @@ DEVICE int reach_of(int kind) { return (kind == T ? 80 : 40) / SAMPLE_MS; }
 struct Sighting {
     int onset, peak, offset;  // in ticks; `peak` is NONE if the lead lacks the wave
     int down;                 // at first `peak` is the best upward peak, and this the downward
-    float height, depth;      // their sizes or, in a QRS, their scores
+    float height, depth;      // their sizes or, in a QRS, their claims
     int clarity;              // its top score, if that is positive and this is no QRS
 };
 
@@ -73,13 +74,22 @@ DEVICE Bounds bounds_of(const int* track, int n, Span span, int reach) {
             middle - before / TICKS, middle + after / TICKS};
 }
 
-DEVICE void find_likeliest_deflections(const float* x, const int* track, int first, int last,
+DEVICE float prominence(const float* x, int n, int at) {
+    float total = 0;
+    UNROLL for (int lag = -SURROUNDINGS; lag <= SURROUNDINGS; lag += 2)
+        total += x[clamp(at + lag, 0, n - 1)];
+    return x[at] - total / float(SURROUNDINGS + 1);
+}
+
+DEVICE void find_likeliest_deflections(const float* x, int n, const int* track, int first, int last,
                                        Sighting& wave) {
-    const auto best = [=](bool up, float& top) {
-        return highest(first, last, top, [=](int i) {
+    const auto best = [=](bool up, float& claim) {
+        const int at = highest(first, last, claim, [=](int i) {
             const Vec score = floated(load(track + i)), barred = Vec{} + BARRED;
             return load(x + i) >= x[first] ? (up ? score : barred) : (up ? barred : score);
         });
+        claim += (up ? PROMINENCE : -PROMINENCE) * prominence(x, n, at);
+        return at;
     };
     wave.peak = TICKS * best(true, wave.height);
     wave.down = TICKS * best(false, wave.depth);
@@ -146,7 +156,7 @@ DEVICE Sighting sight(const Batch& batch, i64 row, int n, const int* tracks, int
     const float* const x = batch.samples(row);
     if (kind == QRS) {
         const int* const beat_track = tracks + BEAT * batch.stride;
-        find_likeliest_deflections(x, beat_track, bounds.first, bounds.last, wave);
+        find_likeliest_deflections(x, n, beat_track, bounds.first, bounds.last, wave);
     } else {
         find_largest_deflections(x, bounds.first, bounds.last, wave);
         wave.clarity = greater(top, 0);

@@ -16,8 +16,12 @@ INSET = TICKS // SAMPLE_MS  # a marked boundary lies 1 ms inside the wave's edge
 FAINTEST = -3 * ONE  # a lead whose score stays this far below the boundary level lacks the wave
 # To draw the peak from the deflection that is usual in the lead, the opposite one must be:
 LOYALTY = np.float32(1.5)  # this many times as large, in a P or T wave
-QRS_LOYALTY = np.float32(3 * ONE)  # this much higher in its score, in a QRS
-BARRED = np.float32(-2 * LIMIT)  # lower than any score, even with that favour
+QRS_LOYALTY = np.float32(3 * ONE)  # this much higher in its claim, in a QRS
+BARRED = np.float32(-16 * LIMIT)  # a score that no favour or prominence makes up for
+# A QRS peak's claim is its score, plus this much for each QRS height by which it stands out from
+# the mean of the samples around it. By score alone, a paced beat's broad S may beat its sharp R.
+PROMINENCE = np.float32(40 * ONE)
+SURROUNDINGS = range(-48 // SAMPLE_MS, 48 // SAMPLE_MS + 1, 2)
 
 PROBABILITY_STEP, PROBABILITY_LIMIT = ONE // 16, 8 * ONE
 _LOG_ODDS = np.arange(-PROBABILITY_LIMIT, PROBABILITY_LIMIT + 1, PROBABILITY_STEP) / ONE
@@ -25,7 +29,7 @@ PROBABILITIES = np.round(1 / (1 + np.exp(-_LOG_ODDS)), 3).astype(np.float32)
 
 
 class Deflections(NamedTuple):
-    """A wave's best upward and downward peak, with their sizes or, in a QRS, their scores."""
+    """A wave's best upward and downward peak, with their sizes or, in a QRS, their claims."""
 
     up: int
     down: int
@@ -110,7 +114,14 @@ def _likeliest_deflections(x: Floats, track: Ints, first: int, last: int) -> Def
     is_above, within = x[first : last + 1] >= x[first], track[first : last + 1].astype(np.float32)
     above, below = np.where(is_above, within, BARRED), np.where(is_above, BARRED, within)
     up, down = int(np.argmax(above)), int(np.argmax(below))
-    return Deflections(first + up, first + down, above[up], below[down])
+    height = above[up] + PROMINENCE * _prominence(x, first + up)
+    depth = below[down] - PROMINENCE * _prominence(x, first + down)
+    return Deflections(first + up, first + down, height, depth)
+
+
+def _prominence(x: Floats, at: int) -> np.float32:
+    around = x.take(np.add(at, SURROUNDINGS), mode="clip")
+    return x[at] - sum(around, start=np.float32(0)) / np.float32(len(around))
 
 
 def _largest_deflections(x: Floats, first: int, last: int) -> Deflections:
