@@ -12,6 +12,7 @@ from scipy.signal import resample_poly
 
 from bench.held_out import DATABASE_OF, Names, held_out, named_records, waves_of
 from bench.pages import DOCS, markdown_table, publish, table_parser
+from cpu_ref.marks import KIND_NAMES
 from gpu_delin.evaluation import evaluate
 from gpu_delin.formats.arrays import array_record
 
@@ -19,8 +20,10 @@ PAGE = DOCS / "methods" / "atrousnet.md"
 FS = 500
 STEADY_MS = 30
 SHORTEST_RR_TO_HALVE = FS * 60 / 110  # samples
+ST_T_STRETCHES = (1.5, 2)
 
 Signal = NDArray[np.float64]
+Offsets = dict[str, dict[str, Signal]]  # fused, by record and wave
 Disturbance = Callable[[Signal, Generator], Signal]
 
 
@@ -76,11 +79,35 @@ def accuracy_table(data: Path, names: Names, waves: Mapping[str, pd.DataFrame]) 
     return markdown_table(["protocol", "records", "F1 %", "MAE ms"], rows)
 
 
-def offsets(signals: Mapping[str, Signal], fs: int) -> dict[tuple[str, str], Signal]:
-    """Return the fused offsets by record and wave."""
+def offsets(signals: Mapping[str, Signal], fs: int, shrunk: int = 1) -> Offsets:
     waves = waves_of((array_record(x, fs, name) for name, x in signals.items()), "atrousnet")
+    found: Offsets = {name: dict.fromkeys(KIND_NAMES, np.empty(0)) for name in signals}
     groups = waves.query("channel == -1 and offset.notna()").groupby(["record", "wave"])
-    return {key: group["offset"].to_numpy(float) for key, group in groups}
+    for (name, wave), group in groups:
+        found[name][wave] = group["offset"].to_numpy(float) * shrunk
+    return found
+
+
+def steady_percentages(expected: Offsets, found: Offsets) -> list[str]:
+    cells = []
+    for wave in KIND_NAMES:
+        moved = [
+            np.abs(own[wave][:, None] - found[name][wave]).min(axis=1, initial=np.inf)
+            for name, own in expected.items()
+        ]
+        cells.append(f"{100 * np.mean(np.concatenate(moved) * 1000 / FS <= STEADY_MS):.1f}")
+    return cells
+
+
+def with_long_qt(x: Signal, ends: dict[str, Signal], by: float) -> tuple[Signal, dict[str, Signal]]:
+    """Stretch from the end of each QRS to that of its T. Return also where the offsets are now."""
+    stretch, was = np.ones(len(x)), np.arange(len(x))
+    for t_offset in ends["T"]:
+        for qrs_offset in ends["QRS"][ends["QRS"] < t_offset][-1:]:
+            stretch[int(qrs_offset) : int(t_offset)] = by
+    now = np.cumsum(stretch) - stretch
+    stretched = np.column_stack([np.interp(np.arange(now[-1]), now, lead) for lead in x.T])
+    return stretched, {wave: np.interp(at, was, now) for wave, at in ends.items()}
 
 
 def steadiness_table(data: Path) -> str:
@@ -90,18 +117,22 @@ def steadiness_table(data: Path) -> str:
         for name in held_out(data / database)
     }
     before, rows = offsets(signals, FS), []
-    for name, (disturb, fs, shrunk) in DISTURBANCES.items():
+    slow_enough = {
+        name: ends
+        for name, ends in before.items()
+        if np.median(np.diff(ends["QRS"])) >= SHORTEST_RR_TO_HALVE
+    }
+    for label, (disturb, fs, shrunk) in DISTURBANCES.items():
         rng = np.random.default_rng(0)
-        after = offsets({key: disturb(x, rng) for key, x in signals.items()}, fs)
-        steady: dict[str, list[bool]] = {"P": [], "QRS": [], "T": []}
-        for (record, wave), was in before.items():
-            is_sped_up = fs * shrunk > FS
-            if is_sped_up and np.median(np.diff(before[record, "QRS"])) < SHORTEST_RR_TO_HALVE:
-                continue
-            now = after.get((record, wave), np.empty(0)) * shrunk
-            moved = np.abs(was[:, None] - now).min(axis=1, initial=np.inf)
-            steady[wave] += list(moved * 1000 / FS <= STEADY_MS)
-        rows.append([name, *(f"{100 * np.mean(kept):.1f}" for kept in steady.values())])
+        after = offsets({name: disturb(x, rng) for name, x in signals.items()}, fs, shrunk)
+        is_sped_up = fs * shrunk > FS
+        rows.append([label, *steady_percentages(slow_enough if is_sped_up else before, after)])
+    for by in ST_T_STRETCHES:
+        stretched, expected = {}, {}
+        for name, x in signals.items():
+            stretched[name], expected[name] = with_long_qt(x, before[name], by)
+        label = f"a long QT: each ST-T stretched {by:g} times"
+        rows.append([label, *steady_percentages(expected, offsets(stretched, FS))])
     return markdown_table(["disturbance", "P %", "QRS %", "T %"], rows)
 
 
