@@ -65,6 +65,8 @@ class MeteredQueue(CpuQueue):
         self.download(buffer)[...] = array
         return buffer
 
+    constant = upload  # The CPU's constants lie outside the memory that is metered.
+
     def reset(self):
         self._top = 0
 
