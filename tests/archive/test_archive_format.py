@@ -62,3 +62,10 @@ def test_it_exports(stored, tmp_path):
     marks = wfdb.rdann(str(tmp_path / "wfdb" / "ward" / "whole"), "delin")
     assert [s for s, mark in zip(marks.sample, marks.symbol, strict=True) if mark == "N"] == samples
     assert pd.read_csv(tmp_path / "csv" / "beats.csv")["sample"].tolist() == samples
+
+
+def test_resuming_warns_that_another_version_began_it(stored, tmp_path, caplog):
+    write_inputs(tmp_path / "in")
+    params = store.read_manifest(stored)["parameters"]
+    helpers.run(tmp_path / "in", stored, params=params, points=True)
+    assert "was begun by gpu-delin 0.1.0, whose rows may differ" in caplog.text
