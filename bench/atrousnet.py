@@ -110,12 +110,23 @@ def with_long_qt(x: Signal, ends: dict[str, Signal], by: float) -> tuple[Signal,
     return stretched, {wave: np.interp(at, was, now) for wave, at in ends.items()}
 
 
-def steadiness_table(data: Path) -> str:
-    signals = {
+def long_qt_percentages(signals: Mapping[str, Signal], before: Offsets, by: float) -> list[str]:
+    stretched, expected = {}, {}
+    for name, x in signals.items():
+        stretched[name], expected[name] = with_long_qt(x, before[name], by)
+    return steady_percentages(expected, offsets(stretched, FS))
+
+
+def resting_signals(data: Path) -> dict[str, Signal]:
+    return {
         f"{database}/{name}": wfdb.rdrecord(str(data / database / name)).p_signal
         for database in ("ludb", "rdb")
         for name in held_out(data / database)
     }
+
+
+def steadiness_table(data: Path) -> str:
+    signals = resting_signals(data)
     before, rows = offsets(signals, FS), []
     slow_enough = {
         name: ends
@@ -128,11 +139,8 @@ def steadiness_table(data: Path) -> str:
         is_sped_up = fs * shrunk > FS
         rows.append([label, *steady_percentages(slow_enough if is_sped_up else before, after)])
     for by in ST_T_STRETCHES:
-        stretched, expected = {}, {}
-        for name, x in signals.items():
-            stretched[name], expected[name] = with_long_qt(x, before[name], by)
         label = f"a long QT: each ST-T stretched {by:g} times"
-        rows.append([label, *steady_percentages(expected, offsets(stretched, FS))])
+        rows.append([label, *long_qt_percentages(signals, before, by)])
     return markdown_table(["disturbance", "P %", "QRS %", "T %"], rows)
 
 

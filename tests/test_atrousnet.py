@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
 import gpu_delin
+from bench.atrousnet import long_qt_percentages, offsets, resting_signals
 from bench.held_out import held_out
 from cpu_ref.marks import QRS, Conditioned, P, T
 from cpu_ref.methods.atrousnet import Parameters
@@ -190,6 +191,13 @@ def test_blocked_p_waves_are_reported_without_a_beat():
     assert_found(result, ecg.truth, "P", 35)
     lonely = fused(result, "P").query("beat.isna() and peak < 9500")["peak"].to_numpy(float)
     np.testing.assert_allclose(lonely, blocked[:, 0] - 50, atol=40)
+
+
+@pytest.mark.parametrize(("stretch", "floor"), [(1.5, 90), (2, 75)])
+def test_t_offsets_follow_a_long_qt(data, stretch, floor):
+    signals = resting_signals(data)
+    *_, t_steady = long_qt_percentages(signals, offsets(signals, FS), stretch)
+    assert float(t_steady) >= floor
 
 
 def test_fibrillation_has_no_p_waves(data):

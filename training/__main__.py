@@ -4,28 +4,23 @@ import argparse
 import logging
 import math
 import time
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 import torch
-from torch import Tensor
-from torch.nn import functional
 
-from cpu_ref.methods.atrousnet.features import FRAME, ONE
-from cpu_ref.methods.atrousnet.network import N_SCORES, WEIGHTS_FILE
-from training.examples import BATCH, Batch, Examples
-from training.labels import Labels
+from cpu_ref.methods.atrousnet.network import WEIGHTS_FILE
+from training.examples import Examples
+from training.loss import batch_loss
 from training.model import Model
 from training.optimiser import Muon
 
 WARM_UP_STEPS = 100
 MATRIX_RATE, OTHER_RATE = 0.01, 0.004
 WEIGHT_DECAY = 0.04
-# Of P, QRS, T and the main peak, which has few samples.
-SCORE_WEIGHTS = torch.tensor([1.0, 1.0, 1.0, 2.0]).repeat_interleave(FRAME)
 REPORT_STEPS = 500
-GROUPS = [(len(sources), n_leads) for n_leads, sources in BATCH.items()]
 
 log = logging.getLogger("training")
 
@@ -35,30 +30,16 @@ class Phase:
     steps: int
     paces: tuple[float, ...]  # shares of the learning rates, at even stages from first to last
     plain_share: float  # see Examples
+    long_qt_share: float = 0
+    anchored: bool = False  # to the model that the phase starts from
 
 
 # Each phase starts from the file that the one before it wrote, on rhythms rebuilt afresh.
 PHASES = (
     Phase(36_000, paces=(1, 1, 0.75, 0.5), plain_share=0.25),
     Phase(24_000, paces=(0.5, 0.005), plain_share=0.55),
+    Phase(15_000, paces=(0.1, 0.005), plain_share=0.55, long_qt_share=0.08, anchored=True),
 )
-
-
-def labelled_loss(log_odds: Tensor, labels: Labels) -> Tensor:
-    """Return the cross entropy of the known answers, for each sample."""
-    framed = labels.reshape(len(labels), -1, 1, FRAME)
-    flags = (framed >> np.arange(N_SCORES, dtype=np.uint8)[:, None]).reshape(log_odds.shape)
-    answers = torch.from_numpy(flags & 1).float()
-    weights = torch.from_numpy(flags >> N_SCORES & 1) * SCORE_WEIGHTS
-    total = functional.binary_cross_entropy_with_logits(log_odds, answers, weights, reduction="sum")
-    return total / labels.size
-
-
-def batch_loss(model: Model, batch: Batch) -> Tensor:
-    wanted = np.flatnonzero(batch.leads.any(axis=1))
-    frames = torch.from_numpy(batch.frames).float() / ONE
-    leads, fused = model(frames, GROUPS, torch.from_numpy(wanted))
-    return labelled_loss(fused, batch.fused) + labelled_loss(leads, batch.leads[wanted])
 
 
 def train(model: Model, examples: Examples, phase: Phase, output: Path) -> None:
@@ -67,9 +48,10 @@ def train(model: Model, examples: Examples, phase: Phase, output: Path) -> None:
     others = [p for p in model.parameters() if not any(p is matrix for matrix in matrices)]
     muon = Muon(matrices, WEIGHT_DECAY)
     adam = torch.optim.AdamW(others, betas=(0.9, 0.98), weight_decay=0.01, fused=True)
+    anchor = deepcopy(model) if phase.anchored else None
     losses = []
     for step, batch in zip(range(1, steps + 1), examples, strict=False):
-        loss = batch_loss(model, batch)
+        loss = batch_loss(model, batch, anchor)
         model.zero_grad()
         loss.backward()
         torch.nn.utils.clip_grad_norm_(model.parameters(), 1, foreach=True)
@@ -93,8 +75,8 @@ def run_phase(index: int, data: Path, seed: int, length: float, output: Path) ->
     if index:
         with np.load(output) as weights:
             model.load_integer_weights(weights)
-    examples = Examples(data, np.random.default_rng(seed + index), phase.plain_share)
-    train(model, examples, phase, output)
+    rng = np.random.default_rng(seed + index)
+    train(model, Examples(data, rng, phase.plain_share, phase.long_qt_share), phase, output)
 
 
 def main() -> None:

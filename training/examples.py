@@ -17,7 +17,7 @@ from training import databases
 from training.atria import Atria
 from training.labels import NOTHING, SOURCE_HZ, UNKNOWN, Labels, Recording, inside, mark, samples
 from training.rhythms import rebuild
-from training.shapes import add_discordance, warped_times
+from training.shapes import Stretch, add_discordance, long_qt, warped_times, wide_qrs
 
 WINDOW = 1280  # samples, about five seconds
 ARTEFACT_LIMIT = 3
@@ -35,8 +35,11 @@ BATCH = {
     2: ("qtdb", "qtdb", "qtdb", "qtdb", "mitdb", "mitdb", "mitdb", "any"),
     1: ("ludb", "any", "any"),
 }
+WITH_BOUNDARIES = ("ludb", "rdb", "qtdb")  # MIT-BIH marks only peaks.
 AT_100_HZ = firwin(25, 45, fs=RATE_HZ).astype(np.float32)
 SECONDS = np.arange(WINDOW, dtype=np.float32) / RATE_HZ
+
+Window = tuple[Floats, Labels, Labels]  # the signal, its leads' labels and the fused ones
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class Batch:
     leads: Labels  # (rows, samples)
     fused: Labels  # (windows, samples)
     distorted: Mask  # (rows,)
+    has_long_qt: Mask  # (windows,)
 
 
 @cache
@@ -54,9 +58,15 @@ def _recordings(data: Path) -> dict[str, list[Recording]]:
 
 
 class Examples:
-    def __init__(self, data: Path, rng: Generator, plain_share: float) -> None:
-        """`plain_share` of the 12-lead windows are left much as they were recorded."""
-        self.rng, self.plain_share, self.real = rng, plain_share, _recordings(data)
+    def __init__(
+        self, data: Path, rng: Generator, plain_share: float, long_qt_share: float = 0
+    ) -> None:
+        """`plain_share` of the 12-lead windows are left much as they were recorded.
+
+        `long_qt_share` of the windows with marked boundaries have each ST-T drawn out.
+        """
+        self.rng, self.real = rng, _recordings(data)
+        self.plain_share, self.long_qt_share = plain_share, long_qt_share
         atria = Atria(self.real["ludb"] + self.real["rdb"], rng)
         self.rebuilt = {
             name: [
@@ -86,22 +96,28 @@ class Examples:
         return replace(batch, frames=batch.frames * signs[:, None, None])
 
     def _batch(self) -> Batch:
-        windows, distorted = [], []
+        windows, distorted, has_long_qt = [], [], []
         for n_leads, names in BATCH.items():
             for name in names:
                 is_plain = n_leads == 12 and self.rng.random() < self.plain_share
-                windows.append((self._plain if is_plain else self._window)(name, n_leads))
+                may_be_long = self.long_qt_share > 0 and name in WITH_BOUNDARIES
+                is_long = may_be_long and self.rng.random() < self.long_qt_share
+                make = self._plain if is_plain else self._window
+                windows.append(make(name, n_leads, long_qt if is_long else None))
                 distorted += [not is_plain] * n_leads
+                has_long_qt.append(is_long)
         signals, leads, fused = zip(*windows, strict=True)
         signal = np.concatenate(signals).clip(-ARTEFACT_LIMIT, ARTEFACT_LIMIT)
-        return Batch(features(signal), np.concatenate(leads), np.stack(fused), np.array(distorted))
+        labels = np.concatenate(leads), np.stack(fused)
+        return Batch(features(signal), *labels, np.array(distorted), np.array(has_long_qt))
 
-    def _plain(self, name: str, n_leads: int) -> tuple[Floats, Labels, Labels]:
+    def _plain(self, name: str, n_leads: int, stretch: Stretch | None) -> Window:
         rng, pool = self.rng, self.real[name]
-        signal, leads, fused = _cut(pool[rng.integers(len(pool))], n_leads, rng, plain=True)
+        recording, speed = pool[rng.integers(len(pool))], _usual_speed(rng)
+        signal, leads, fused = _cut(recording, n_leads, speed, stretch, rng, plain=True)
         return signal * np.exp(rng.normal(0, 0.1, (n_leads, 1))).astype(np.float32), leads, fused
 
-    def _window(self, name: str, n_leads: int) -> tuple[Floats, Labels, Labels]:
+    def _window(self, name: str, n_leads: int, stretch: Stretch | None) -> Window:
         rng = self.rng
         if name == "any":
             draw = rng.random()
@@ -113,9 +129,12 @@ class Examples:
             name = rng.choice(["ludb", "rdb", "qtdb", "mitdb"][: 4 if n_leads <= 2 else 2])
         is_rebuilt = name in self.rebuilt and rng.random() < REBUILT_SHARE
         pool = (self.rebuilt if is_rebuilt else self.real)[name]
-        warped = name != "mitdb" and rng.random() < WARPED_SHARE  # MIT-BIH marks only peaks.
-        signal, leads, fused = _cut(pool[rng.integers(len(pool))], n_leads, rng, warped=warped)
-        if warped and rng.random() < 0.5:
+        if stretch is None and name in WITH_BOUNDARIES and rng.random() < WARPED_SHARE:
+            stretch = wide_qrs
+        recording = pool[rng.integers(len(pool))]
+        speed = _usual_speed(rng) if stretch is long_qt else _speed(rng)
+        signal, leads, fused = _cut(recording, n_leads, speed, stretch, rng)
+        if stretch is wide_qrs and rng.random() < 0.5:
             add_discordance(signal, leads, fused, rng)
         if rng.random() < 0.06:
             _add_pacing_spikes(signal, fused, rng)
@@ -179,16 +198,20 @@ class Examples:
 
 
 def _cut(
-    recording: Recording, n_leads: int, rng: Generator, plain: bool = False, warped: bool = False
-) -> tuple[Floats, Labels, Labels]:
-    """Cut a window at a random speed, out of leads that are blended a little with others."""
-    speed = np.exp(rng.normal(0, 0.04)) if plain else _speed(rng)
+    recording: Recording,
+    n_leads: int,
+    speed: float,
+    stretch: Stretch | None,
+    rng: Generator,
+    plain: bool = False,
+) -> Window:
+    """Cut a window out of leads that, unless it is plain, are blended a little with others."""
     step, length = speed * SOURCE_HZ / RATE_HZ, recording.signal.shape[1]
     centre = rng.choice(recording.centres) + rng.uniform(-1, 1) * samples(800)
     start = max(min(centre - step * WINDOW / 2, length - step * WINDOW - 2), 0)
     times = start + step * np.arange(WINDOW)
-    if warped:
-        times = warped_times(recording.fused, times, rng)
+    if stretch:
+        times = warped_times(recording.fused, times, stretch, rng)
     beyond = times > length - 2
     times[beyond] = length - 2
 
@@ -212,7 +235,7 @@ def _cut(
     return signal, leads, fused
 
 
-def _stylised(n_leads: int, rng: Generator) -> tuple[Floats, Labels, Labels]:
+def _stylised(n_leads: int, rng: Generator) -> Window:
     """Return beats as the simplest simulators draw them: one smooth ripple on a flat line."""
     rr = rng.uniform(0.4, 1.4) * RATE_HZ
     period = min(rr * rng.uniform(0.08, 0.26), 0.26 * RATE_HZ)
@@ -233,6 +256,10 @@ def _stylised(n_leads: int, rng: Generator) -> tuple[Floats, Labels, Labels]:
         mark(fused, QRS, peak - 0.3 * period, peak + 0.3 * period, True)
     leads = np.full(signal.shape, UNKNOWN, np.uint8)
     return signal.astype(np.float32) * _gains(n_leads, rng), leads, fused
+
+
+def _usual_speed(rng: Generator) -> float:
+    return np.exp(rng.normal(0, 0.04))
 
 
 def _speed(rng: Generator) -> float:
