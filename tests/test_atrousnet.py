@@ -193,11 +193,12 @@ def test_blocked_p_waves_are_reported_without_a_beat():
     np.testing.assert_allclose(lonely, blocked[:, 0] - 50, atol=40)
 
 
-@pytest.mark.parametrize(("stretch", "floor"), [(1.5, 90), (2, 75)])
-def test_t_offsets_follow_a_long_qt(data, stretch, floor):
+def test_t_offsets_follow_a_long_qt(data):
     signals = resting_signals(data)
-    *_, t_steady = long_qt_percentages(signals, offsets(signals, FS), stretch)
-    assert float(t_steady) >= floor
+    before = offsets(signals, FS)
+    for stretch, floor in ((1.5, 90), (2, 75)):
+        *_, t_steady = long_qt_percentages(signals, before, stretch)
+        assert float(t_steady) >= floor, stretch
 
 
 def test_fibrillation_has_no_p_waves(data):

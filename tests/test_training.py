@@ -50,7 +50,7 @@ def stretches(stretch_of, wave):
     """Return by how much each of 20 warps lengthens the wave."""
     ecg = generate_ecg(20)
     labels = from_waves([ecg.truth[name].astype(float) for name in KIND_NAMES], len(ecg.mv))
-    evenly, rng = np.arange(1000.0, 4500), np.random.default_rng(0)
+    evenly, rng = np.arange(1000.0, 3500), np.random.default_rng(0)
 
     def width(times):
         return np.median(np.diff(find_runs(inside(labels[times.astype(int)], wave))))
@@ -66,7 +66,8 @@ def test_warping_keeps_the_order_of_time_and_mostly_widens_the_qrs():
 
 
 def test_a_long_qt_draws_out_the_t_wave_and_keeps_the_others():
-    assert 1.2 < min(stretches(long_qt, T)) < 2 < max(stretches(long_qt, T)) < 2.6
+    lengthenings = stretches(long_qt, T)
+    assert 1.2 < min(lengthenings) < 2 < max(lengthenings) < 2.6
     for wave in (P, QRS):
         np.testing.assert_allclose(stretches(long_qt, wave), 1, atol=0.1)
 

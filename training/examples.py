@@ -100,6 +100,7 @@ class Examples:
         for n_leads, names in BATCH.items():
             for name in names:
                 is_plain = n_leads == 12 and self.rng.random() < self.plain_share
+                # Even a draw that cannot win would shift all later ones, and so the weights.
                 may_be_long = self.long_qt_share > 0 and name in WITH_BOUNDARIES
                 is_long = may_be_long and self.rng.random() < self.long_qt_share
                 make = self._plain if is_plain else self._window
