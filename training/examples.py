@@ -59,7 +59,7 @@ def _recordings(data: Path) -> dict[str, list[Recording]]:
 
 class Examples:
     def __init__(
-        self, data: Path, rng: Generator, plain_share: float, long_qt_share: float = 0
+        self, data: Path, rng: Generator, plain_share: float, long_qt_share: float
     ) -> None:
         """`plain_share` of the 12-lead windows are left much as they were recorded.
 
