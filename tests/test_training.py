@@ -1,5 +1,9 @@
 """training/: the PyTorch model is the shipped network, and held-out records stay out."""
 
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -18,6 +22,13 @@ from training.labels import NOTHING, UNKNOWN, from_waves, inside  # noqa: E402
 from training.loss import LEADS_OF_WINDOW, anchored_loss, batch_loss  # noqa: E402
 from training.model import Model  # noqa: E402
 from training.shapes import long_qt, warped_times, wide_qrs  # noqa: E402
+
+
+def test_numpy_starts_no_threads_in_training(monkeypatch):
+    monkeypatch.delenv("OPENBLAS_NUM_THREADS", raising=False)
+    code = "import training, numpy, psutil; print(psutil.Process().num_threads())"
+    root = Path(__file__).parents[1]
+    assert int(subprocess.check_output([sys.executable, "-c", code], cwd=root)) == 1
 
 
 @pytest.mark.parametrize(("inputs", "outputs"), [(16, 16), (32, 48)])
