@@ -1,10 +1,13 @@
 """training/: the PyTorch model is the shipped network, and held-out records stay out."""
 
+import os
 import subprocess
 import sys
+from itertools import count, islice
 from pathlib import Path
 
 import numpy as np
+import psutil
 import pytest
 
 from cpu_ref.conditioning import condition
@@ -21,6 +24,7 @@ from training.examples import Batch  # noqa: E402
 from training.labels import NOTHING, UNKNOWN, from_waves, inside  # noqa: E402
 from training.loss import LEADS_OF_WINDOW, anchored_loss, batch_loss  # noqa: E402
 from training.model import Model  # noqa: E402
+from training.prefetch import prefetched  # noqa: E402
 from training.shapes import long_qt, warped_times, wide_qrs  # noqa: E402
 
 
@@ -29,6 +33,34 @@ def test_numpy_starts_no_threads_in_training(monkeypatch):
     code = "import training, numpy, psutil; print(psutil.Process().num_threads())"
     root = Path(__file__).parents[1]
     assert int(subprocess.check_output([sys.executable, "-c", code], cwd=root)) == 1
+
+
+class Draws:
+    """Seeded draws without end, each with the process that made it."""
+
+    def __init__(self):
+        self.rng = np.random.default_rng(0)
+
+    def __iter__(self):
+        return ((self.rng.random(3), os.getpid()) for _ in count())
+
+
+class Unreadable:
+    def __iter__(self):
+        raise FileNotFoundError("no such record")
+
+
+def test_prefetching_keeps_the_draws_and_ends_its_process():
+    draws, makers = zip(*islice(prefetched(Draws()), 30), strict=True)
+    np.testing.assert_array_equal(draws, [draw for draw, _ in islice(Draws(), 30)])
+    assert type(draws[0]) is np.ndarray
+    (maker,) = set(makers)
+    assert not psutil.pid_exists(maker)
+
+
+def test_prefetching_passes_an_error_on():
+    with pytest.raises(FileNotFoundError, match="no such record"):
+        next(prefetched(Unreadable()))
 
 
 @pytest.mark.parametrize(("inputs", "outputs"), [(16, 16), (32, 48)])

@@ -1,9 +1,9 @@
-"""Train `atrousnet` on one core and write its weights."""
+"""Train `atrousnet` on two cores and write its weights."""
 
 import argparse
 import logging
 import math
-import time
+from collections.abc import Iterable
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,10 +12,11 @@ import numpy as np
 import torch
 
 from cpu_ref.methods.atrousnet.network import WEIGHTS_FILE
-from training.examples import Examples
+from training.examples import Batch, Examples
 from training.loss import batch_loss
 from training.model import Model
 from training.optimiser import Muon
+from training.prefetch import prefetched
 
 WARM_UP_STEPS = 100
 MATRIX_RATE, OTHER_RATE = 0.01, 0.004
@@ -42,7 +43,7 @@ PHASES = (
 )
 
 
-def train(model: Model, examples: Examples, phase: Phase, output: Path) -> None:
+def train(model: Model, batches: Iterable[Batch], phase: Phase, output: Path) -> None:
     steps, stages = phase.steps, np.linspace(0, phase.steps, len(phase.paces))
     matrices = [p for name, p in model.named_parameters() if p.ndim == 2 and "_out" not in name]
     others = [p for p in model.parameters() if not any(p is matrix for matrix in matrices)]
@@ -50,7 +51,7 @@ def train(model: Model, examples: Examples, phase: Phase, output: Path) -> None:
     adam = torch.optim.AdamW(others, betas=(0.9, 0.98), weight_decay=0.01, fused=True)
     anchor = deepcopy(model) if phase.anchored else None
     losses = []
-    for step, batch in zip(range(1, steps + 1), examples, strict=False):
+    for step, batch in zip(range(1, steps + 1), batches, strict=False):
         loss = batch_loss(model, batch, anchor)
         model.zero_grad()
         loss.backward()
@@ -61,8 +62,7 @@ def train(model: Model, examples: Examples, phase: Phase, output: Path) -> None:
         muon.step(pace * MATRIX_RATE)
         losses.append(loss.item())
         if step % REPORT_STEPS == 0 or step == steps:
-            recent = np.mean(losses[-REPORT_STEPS:])
-            log.info("step %d: loss %.4f, %.0f s of CPU", step, recent, time.process_time())
+            log.info("step %d of %d: loss %.4f", step, steps, np.mean(losses[-REPORT_STEPS:]))
             np.savez_compressed(output, allow_pickle=False, **model.integer_weights())
 
 
@@ -76,7 +76,8 @@ def run_phase(index: int, data: Path, seed: int, length: float, output: Path) ->
         with np.load(output) as weights:
             model.load_integer_weights(weights)
     rng = np.random.default_rng(seed + index)
-    train(model, Examples(data, rng, phase.plain_share, phase.long_qt_share), phase, output)
+    examples = Examples(data, rng, phase.plain_share, phase.long_qt_share)
+    train(model, prefetched(examples), phase, output)
 
 
 def main() -> None:
@@ -89,7 +90,7 @@ def main() -> None:
     args = parser.parse_args()
     if args.length <= 0:
         parser.error("--length must be above 0")
-    logging.basicConfig(level=logging.INFO, format="%(message)s")
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", datefmt="%X")
     for index in range(len(PHASES)) if args.phase is None else [args.phase]:
         run_phase(index, args.data, args.seed, args.length, args.output)
 
