@@ -32,12 +32,12 @@ def link_without(fold: Names, data: Path, folder: Path) -> None:
         (folder / database / "VALIDATION").write_text("\n".join(listing))
 
 
-def delineate_unseen(fold: Names, data: Path, length: float) -> dict[str, pd.DataFrame]:
+def delineate_unseen(fold: Names, data: Path, length: float, seed: int) -> dict[str, pd.DataFrame]:
     """Train without the fold, then delineate it. Takes a new process, as weights are read once."""
     with tempfile.TemporaryDirectory() as folder:
         link_without(fold, data, Path(folder))
         network.WEIGHTS_FILE = Path(folder) / "weights.npz"
-        options = ["--length", str(length), "--output", str(network.WEIGHTS_FILE)]
+        options = [f"--length={length}", f"--seed={seed}", f"--output={network.WEIGHTS_FILE}"]
         subprocess.run([sys.executable, "-m", "training", folder, *options], check=True)
         return waves_by_database(data, fold)
 
@@ -46,6 +46,7 @@ def main() -> None:
     parser = table_parser("folds", __doc__, "ludb/, qtdb/, rdb/, mitdb/ and nstdb/")
     parser.add_argument("--folds", type=int, default=4, choices=range(2, 11), metavar="2..10")
     parser.add_argument("--length", type=float, default=0.2, help="the share of the steps to take")
+    parser.add_argument("--seed", type=int, default=0, help="of the training; the folds stay")
     parser.add_argument("--workers", type=int, default=1, help="folds to train at once")
     args = parser.parse_args()
     names = {
@@ -53,8 +54,9 @@ def main() -> None:
         for database in DATABASE_OF.values()
     }
     folds = [fold_of(names, index, args.folds) for index in range(args.folds)]
+    run_fold = partial(delineate_unseen, data=args.data, length=args.length, seed=args.seed)
     with ProcessPoolExecutor(args.workers, max_tasks_per_child=1) as pool:
-        parts = list(pool.map(partial(delineate_unseen, data=args.data, length=args.length), folds))
+        parts = list(pool.map(run_fold, folds))
     waves = {database: pd.concat(part[database] for part in parts) for database in names}
     publish(PAGE, "folds", accuracy_table(args.data, names, waves), write=args.write)
 
