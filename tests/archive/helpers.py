@@ -27,6 +27,7 @@ from gpu_delin.cli import main
 campaign.FIRST_PART_S = campaign.LONGEST_PART_S = 0.1
 sys.exit(main())
 """
+A_PART_FOR_EACH_RECORD = IN_SHORT_PARTS.replace("= 0.1", "= -1")
 
 # Loaded into workers: a reader that takes its process down on records named "poison".
 POISON = """

@@ -141,7 +141,7 @@ def test_a_record_that_fits_its_parts_time_writes_none(long, out, windows_read, 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 def test_kills_at_random_moments(long, long_result, out):
-    script = SAVING_AT_ONCE + helpers.IN_SHORT_PARTS.replace("= 0.1", "= -1")
+    script = SAVING_AT_ONCE + helpers.A_PART_FOR_EACH_RECORD
     chance = random.Random(7)
     for _ in range(3):
         goal = len(saved(out)) + chance.randrange(10, 60)
@@ -161,7 +161,7 @@ import itertools, os
 save, saves = s.SavedWindows._save, itertools.count(1)
 s.SavedWindows._save = lambda *given: save(*given) or next(saves) < 60 or os._exit(1)
 """
-    script = SAVING_AT_ONCE + dying + helpers.IN_SHORT_PARTS.replace("= 0.1", "= -1")
+    script = SAVING_AT_ONCE + dying + helpers.A_PART_FOR_EACH_RECORD
     status, printed = finish(start(long, "-o", out, "--points", "--workers", 1, script=script))
     assert status == 0, printed
     assert_same_tables(out, long_result, SCHEMAS)

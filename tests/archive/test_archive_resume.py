@@ -263,20 +263,25 @@ def test_a_write_that_fails_halfway_is_explained_and_resumed(large, large_result
 
 @posix_only
 def test_concurrent_shards_killed_at_random_moments(large, large_result, out):
+    script = helpers.A_PART_FOR_EACH_RECORD  # or a fast machine ends before the last kill
     chance = random.Random(7)
     for total in (2, 3, 1, 2):
-        before = helpers.n_parts(out)
+        goal = helpers.n_parts(out) + chance.randrange(20, 60)
         shards = [f"{number}/{total}" for number in range(total)]
-        tasks = [start(large, "-o", out, "--workers", 1, "--shard", shard) for shard in shards]
+        tasks = [
+            start(large, "-o", out, "--workers", 1, "--shard", shard, script=script)
+            for shard in shards
+        ]
         helpers.wait_until(
-            lambda before=before, tasks=tasks: (
-                helpers.n_parts(out) > before or all(each.poll() is not None for each in tasks)
+            lambda goal=goal, tasks=tasks: (
+                helpers.n_parts(out) >= goal or all(each.poll() is not None for each in tasks)
             )
         )
         for each in tasks:
             time.sleep(chance.uniform(0, 0.1))
             each.kill()
-            finish(each)
+            status, printed = finish(each)
+            assert status == -signal.SIGKILL, printed
         for table in helpers.TABLES:
             assert read(out, table).schema == SCHEMAS[table]
     summary = run(large, out)
