@@ -1,8 +1,12 @@
 """Which records training is given. None of it needs PyTorch."""
 
+from pathlib import Path
+
 import pytest
 
+from bench import folds
 from bench.folds import fold_of, link_without
+from cpu_ref.methods.atrousnet import network
 from training.databases import training_records
 
 
@@ -32,3 +36,21 @@ def test_a_fold_is_held_out_as_well_as_validation(twin_databases, tmp_path_facto
     link_without(fold_of(names, 0, 2), twin_databases, view)
     assert trained_on(view) == {"mitdb": ["103"], "qtdb": ["sel30"]}
     assert trained_on(twin_databases) == names
+
+
+def test_a_fold_is_scored_with_the_weights_trained_without_it(twin_databases, monkeypatch):
+    def train(command, check):
+        view, *options = command[command.index("training") + 1 :]
+        assert trained_on(Path(view)) == {"mitdb": ["103"], "qtdb": ["sel30"]}
+        given = dict(option.split("=", 1) for option in options)
+        Path(given["--output"]).write_text(f"seed {given['--seed']}, length {given['--length']}")
+
+    def delineate(data, names):
+        return names, network.WEIGHTS_FILE.read_text()
+
+    monkeypatch.setattr(network, "WEIGHTS_FILE", twin_databases / "shipped.npz")
+    monkeypatch.setattr(folds.subprocess, "run", train)
+    monkeypatch.setattr(folds, "waves_by_database", delineate)
+    fold = fold_of(trained_on(twin_databases), 0, 2)
+    scored = folds.delineate_unseen(fold, twin_databases, length=0.5, seed=7)
+    assert scored == (fold, "seed 7, length 0.5")
