@@ -53,9 +53,11 @@ def main() -> None:
         database: [path.name for path in training_records(args.data, database)]
         for database in DATABASE_OF.values()
     }
+    # What would stop the scoring should do so now, not after an hour of training.
+    waves_by_database(args.data, {database: records[:1] for database, records in names.items()})
     folds = [fold_of(names, index, args.folds) for index in range(args.folds)]
     run_fold = partial(delineate_unseen, data=args.data, length=args.length, seed=args.seed)
-    with ProcessPoolExecutor(args.workers, max_tasks_per_child=1) as pool:
+    with ProcessPoolExecutor(args.workers, max_tasks_per_child=1) as pool:  # spawns, never forks
         parts = list(pool.map(run_fold, folds))
     waves = {database: pd.concat(part[database] for part in parts) for database in names}
     publish(PAGE, "folds", accuracy_table(args.data, names, waves), write=args.write)

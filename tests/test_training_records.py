@@ -7,6 +7,7 @@ import pytest
 from bench import folds
 from bench.folds import fold_of, link_without
 from cpu_ref.methods.atrousnet import network
+from gpu_delin.errors import BackendError
 from training.databases import training_records
 
 
@@ -54,3 +55,15 @@ def test_a_fold_is_scored_with_the_weights_trained_without_it(twin_databases, mo
     fold = fold_of(trained_on(twin_databases), 0, 2)
     scored = folds.delineate_unseen(fold, twin_databases, length=0.5, seed=7)
     assert scored == (fold, "seed 7, length 0.5")
+
+
+def test_no_fold_is_trained_if_none_could_be_scored(twin_databases, monkeypatch):
+    def unbuilt(data, names):
+        raise BackendError("the native kernels have not been built")
+
+    monkeypatch.setattr("sys.argv", ["folds", str(twin_databases)])
+    monkeypatch.setattr(folds, "DATABASE_OF", {"beats": "mitdb"})
+    monkeypatch.setattr(folds, "waves_by_database", unbuilt)
+    monkeypatch.setattr(folds, "ProcessPoolExecutor", lambda *_, **__: pytest.fail("it trains"))
+    with pytest.raises(BackendError):
+        folds.main()
