@@ -6,7 +6,7 @@ from dataclasses import Field, dataclass, field, fields
 from numbers import Integral, Real
 from typing import Any, Self, TypeVar
 
-from cpu_ref.marks import KIND_NAMES
+from cpu_ref.types import KIND_NAMES
 
 Value = TypeVar("Value", bool, int, float, str)
 

@@ -11,21 +11,21 @@ __all__ = ["DelinError", "Result", "Summary", "atrous", "cwt", "delineate", "ope
 
 if TYPE_CHECKING:
     from gpu_delin.api import delineate, open
-    from gpu_delin.archive import Summary, run
     from gpu_delin.errors import DelinError
     from gpu_delin.result import Result
+    from gpu_delin.scheduling import Summary, run
     from gpu_delin.transforms import atrous, cwt
 
 # Imported on first use, so that a command loads only what it needs.
 _HOMES = {
     "DelinError": "errors",
     "Result": "result",
-    "Summary": "archive",
+    "Summary": "scheduling",
     "atrous": "transforms",
     "cwt": "transforms",
     "delineate": "api",
     "open": "api",
-    "run": "archive",
+    "run": "scheduling",
 }
 
 

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from gpu_delin.engine import Engine
 from gpu_delin.errors import RecordError, UsageError
-from gpu_delin.formats.arrays import array_record
-from gpu_delin.formats.channels import mv_per_unit
-from gpu_delin.methods import DEFAULT_METHOD
+from gpu_delin.io.channels import mv_per_unit
+from gpu_delin.io.readers.in_memory import array_record
 from gpu_delin.result import Result
-from gpu_delin.schema import Chunk
+from gpu_delin.stages.methods import DEFAULT_METHOD
+from gpu_delin.tables.spec import Chunk
 
 
 def delineate(
@@ -72,16 +72,16 @@ def result_of(chunks: Iterable[Chunk]) -> Result:
 
 def open(out: str | PathLike[str]) -> Result:
     """Open the folder that `gpu-delin run` wrote, or is still writing."""
-    from gpu_delin.archive import store
+    from gpu_delin.store import layout
 
     folder = Path(out)
-    store.read_manifest(folder)
+    layout.read_manifest(folder)
 
     def load(name: str, record: str | None) -> pa.Table:
         if name == "points" and not (folder / name).is_dir():
             raise UsageError(f"{folder} has no points: run with --points into a new folder")
         chosen = None if record is None else _is_record(record)
-        return store.dataset(folder, name).to_table(filter=chosen)
+        return layout.dataset(folder, name).to_table(filter=chosen)
 
     return Result(load)
 

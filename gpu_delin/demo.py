@@ -6,14 +6,14 @@ import numpy as np
 import pywt.data
 
 from gpu_delin.errors import DelinError
-from gpu_delin.formats import open_record
-from gpu_delin.plot.canvas import render
-from gpu_delin.plot.files import save
-from gpu_delin.plot.layout import choose_span
-from gpu_delin.plot.lookup import find_one
-from gpu_delin.plot.sheet import draw_sheet
-from gpu_delin.plot.stored import StoredResult
+from gpu_delin.io import open_record
 from gpu_delin.synthetic import write_archive
+from gpu_delin.viz.plot.canvas import render
+from gpu_delin.viz.plot.files import save
+from gpu_delin.viz.plot.layout import choose_span
+from gpu_delin.viz.plot.lookup import find_one
+from gpu_delin.viz.plot.sheet import draw_sheet
+from gpu_delin.viz.plot.stored import StoredResult
 
 N_GENERATED = 24
 GENERATED = "generated/ecg0001"

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from gpu_delin.errors import UsageError
-from gpu_delin.schema import FUSED_LEAD
+from gpu_delin.tables.spec import FUSED_LEAD
 
 if TYPE_CHECKING:
     import pandas as pd

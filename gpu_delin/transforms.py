@@ -12,17 +12,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cpu_ref.cwt import Transform, count_tiles, filter_bank
-from cpu_ref.fourier import POINTS
-from cpu_ref.marks import Floats
-from cpu_ref.stationary import stationary_details
-from cpu_ref.wavelets import WaveletError, find_wavelet, is_discrete
+from cpu_ref.dsp.atrous import stationary_details
+from cpu_ref.dsp.cwt import Transform, count_tiles, filter_bank
+from cpu_ref.dsp.fft import POINTS
+from cpu_ref.dsp.wavelets import WaveletError, find_wavelet, is_discrete
+from cpu_ref.types import Floats
 from gpu_delin.devices import open_device, resolve_backend
 from gpu_delin.devices.base import Buffer, Queue
 from gpu_delin.devices.cpu import CpuQueue
-from gpu_delin.devices.native import chosen_instruction_set
+from gpu_delin.devices.host_libraries import chosen_instruction_set
 from gpu_delin.errors import UsageError
-from gpu_delin.methods.filter_banks import aligned_floats, atrous_scratch, launch_atrous, launch_cwt
+from gpu_delin.stages.filter_banks import aligned_floats, atrous_scratch, launch_atrous, launch_cwt
 
 LARGEST_SCALE = 100_000
 MOST_LEVELS = 20

@@ -5,9 +5,10 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from tests import emulator
+from tests.support import emulator
 
 emulator.prepare()  # before anything imports CuPy
+pytest_plugins = ["tests.support.archives"]
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck

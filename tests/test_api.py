@@ -7,9 +7,9 @@ import pytest
 
 import gpu_delin
 from gpu_delin.cli import main
-from gpu_delin.schema import SCHEMAS
 from gpu_delin.synthetic import generate_ecg, write_archive
-from tests.support import TABLES
+from gpu_delin.tables.spec import SCHEMAS
+from tests.support.checks import TABLES
 
 ECG = generate_ecg()
 

@@ -8,10 +8,10 @@ import pywt
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cpu_ref.cwt import TILE
-from cpu_ref.filters import fir
-from cpu_ref.fourier import POINTS, fft
-from cpu_ref.wavelets import cwt_filter
+from cpu_ref.dsp.cwt import TILE
+from cpu_ref.dsp.fft import POINTS, fft
+from cpu_ref.dsp.fir import fir
+from cpu_ref.dsp.wavelets import cwt_filter
 from gpu_delin import transforms
 from gpu_delin.devices.cpu import CpuQueue
 from gpu_delin.errors import UsageError

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy.signal import butter, sosfilt
 
-from cpu_ref.marks import QRS, Floats, Ints, P
-from cpu_ref.masks import find_runs
+from cpu_ref.dsp.masks import find_runs
+from cpu_ref.types import QRS, Floats, Ints, P
 from training.labels import SOURCE_HZ, UNKNOWN, Labels, Recording, inside, samples
 
 SKIRT = samples(12)  # around a marked wave, where it may not quite have ended

@@ -10,10 +10,10 @@ import wfdb
 from numpy.typing import NDArray
 from scipy.signal import resample_poly
 
-from cpu_ref.conditioning import condition
-from cpu_ref.marks import KIND_NAMES, KINDS, QRS, Floats, Ints, P, T
 from cpu_ref.methods.atrousnet.features import RATE_HZ
 from cpu_ref.methods.atrousnet.network import BEAT
+from cpu_ref.preprocess import condition
+from cpu_ref.types import KIND_NAMES, KINDS, QRS, Floats, Ints, P, T
 from training.labels import (
     SOURCE_HZ,
     Labels,

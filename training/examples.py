@@ -11,8 +11,8 @@ from numpy.random import Generator
 from scipy.ndimage import convolve1d
 from scipy.signal import firwin
 
-from cpu_ref.marks import QRS, Floats, Mask, P
 from cpu_ref.methods.atrousnet.features import RATE_HZ, Activations, features
+from cpu_ref.types import QRS, Floats, Mask, P
 from training import databases
 from training.atria import Atria
 from training.labels import NOTHING, SOURCE_HZ, UNKNOWN, Labels, Recording, inside, mark, samples

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from cpu_ref.marks import KINDS, Floats, Ints, Mask
 from cpu_ref.methods.atrousnet.network import BEAT, N_SCORES
+from cpu_ref.types import KINDS, Floats, Ints, Mask
 
 SOURCE_HZ = 500  # of signals and labels alike, twice the network's, to be cut at any phase
 

@@ -8,7 +8,7 @@ flutter, or fibrillation.
 import numpy as np
 from numpy.random import Generator
 
-from cpu_ref.marks import QRS, Floats, Ints, P, T
+from cpu_ref.types import QRS, Floats, Ints, P, T
 from training.atria import SKIRT, Atria, PWave, lift_p_wave
 from training.labels import Labels, Recording, bits, mark, samples
 

@@ -7,8 +7,8 @@ from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
-from cpu_ref.marks import KINDS, QRS, Floats, P, T
-from cpu_ref.masks import find_runs
+from cpu_ref.dsp.masks import find_runs
+from cpu_ref.types import KINDS, QRS, Floats, P, T
 from training.labels import Labels, inside, mark, samples
 
 EASING = samples(16)  # over which one stretch gives way to the next

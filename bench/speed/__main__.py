@@ -13,7 +13,7 @@ from bench.speed.parts import PARTS, Part
 from bench.speed.rounds import Entry, compete
 from bench.speed.targets import Process, available_targets
 from bench.speed.workload import Workload
-from gpu_delin.devices.native import INSTRUCTION_SETS, supported_instruction_sets
+from gpu_delin.devices.host_libraries import INSTRUCTION_SETS, supported_instruction_sets
 
 PAGE = DOCS / "speed.md"
 CHART = DOCS / "images" / "speed.svg"

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from bench.speed import peers, product, startup, transforms
 from bench.speed.timing import Exercise
-from gpu_delin.methods import DEFAULT_METHOD, METHOD_NAMES
+from gpu_delin.stages.methods import DEFAULT_METHOD, METHOD_NAMES
 
 
 @dataclass(frozen=True)

@@ -13,12 +13,12 @@ import numpy as np
 
 from bench.speed.timing import ROUNDS, Exercise, seconds_of
 from bench.speed.workload import DAY_S, RECORDS_A_FOLDER, Workload, open_path
-from gpu_delin import archive
-from gpu_delin.archive import deputy
-from gpu_delin.archive.parquet import PartWriter
+from gpu_delin import scheduling
 from gpu_delin.devices.cpu import CpuQueue
 from gpu_delin.engine import Engine
-from gpu_delin.formats import ReadOptions, find_sources, open_record
+from gpu_delin.io import ReadOptions, find_sources, open_record
+from gpu_delin.scheduling import local_worker
+from gpu_delin.store.parquet import PartWriter
 
 READ_SAMPLES = 1 << 15
 
@@ -27,7 +27,7 @@ Cost = Callable[[Sequence[Path], str, str], float]  # of inputs, by a method, on
 
 def whole_run(inputs: Sequence[Path], method: str, backend: str) -> float:
     def run() -> None:
-        summary = archive.run(inputs, out, method=method, backend=backend, workers=1)
+        summary = scheduling.run(inputs, out, method=method, backend=backend, workers=1)
         if summary.failed or not summary.ok:
             raise RuntimeError(f"{summary.failed} records failed, {summary.ok} did not")
 
@@ -44,7 +44,7 @@ def outside_kernels(inputs: Sequence[Path], method: str, backend: str) -> float:
         launch(*arguments)
         in_kernels.append(time.thread_time() - start)
 
-    in_this_process = patch.object(deputy, "start_method", return_value=None)
+    in_this_process = patch.object(local_worker, "start_method", return_value=None)
     with in_this_process, patch.object(CpuQueue, "_launch", timed_launch):
         return whole_run(inputs, method, backend) - sum(in_kernels)
 

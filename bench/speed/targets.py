@@ -11,7 +11,7 @@ from bench.speed.parts import Contestant
 from bench.speed.rounds import Figure, Lap
 from bench.speed.timing import clock_of
 from gpu_delin.devices import resolve_backend
-from gpu_delin.devices.native import ISA_VARIABLE, supported_instruction_sets
+from gpu_delin.devices.host_libraries import ISA_VARIABLE, supported_instruction_sets
 
 ONE_THREAD = {
     **{f"{pool}_NUM_THREADS": "1" for pool in ("OMP", "OPENBLAS", "MKL", "NUMBA")},

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_delin.formats import ReadOptions, find_sources, open_record
+from gpu_delin.io import ReadOptions, find_sources, open_record
 from gpu_delin.record import Record
 from gpu_delin.synthetic import generate_ecg
 

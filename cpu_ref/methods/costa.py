@@ -7,8 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_ref.filters import fir, low_pass
-from cpu_ref.marks import (
+from cpu_ref.dsp.fir import fir, low_pass
+from cpu_ref.methods.common.pan_tompkins import Detector, find_beats
+from cpu_ref.methods.common.vote import Ballot, VotingParameters, vote
+from cpu_ref.parameters import ParameterError, parameter
+from cpu_ref.types import (
     KINDS,
     NEGATIVE,
     NONE,
@@ -20,9 +23,6 @@ from cpu_ref.marks import (
     Timing,
     blank_marks,
 )
-from cpu_ref.pan_tompkins import Detector, find_beats
-from cpu_ref.parameters import ParameterError, parameter
-from cpu_ref.voting import Ballot, VotingParameters, vote
 
 TIMING = Timing(rate_hz=360, peak_reach_ms=12)
 TREND_UNITS = np.float32(1024)  # trends are fitted in integers, whose sums have no order

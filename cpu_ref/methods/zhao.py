@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from cpu_ref.filters import fir
-from cpu_ref.marks import QRS, Conditioned, Floats, Marks, Timing, no_marks
-from cpu_ref.pan_tompkins import Detector, find_beats
-from cpu_ref.voting import Ballot, VotingParameters, vote
+from cpu_ref.dsp.fir import fir
+from cpu_ref.methods.common.pan_tompkins import Detector, find_beats
+from cpu_ref.methods.common.vote import Ballot, VotingParameters, vote
+from cpu_ref.types import QRS, Conditioned, Floats, Marks, Timing, no_marks
 
 TIMING = Timing(rate_hz=200, peak_reach_ms=25)
 

@@ -6,7 +6,7 @@ import textwrap
 from pathlib import Path
 
 from gpu_delin.cli import options, run
-from gpu_delin.methods import DEFAULT_METHOD
+from gpu_delin.stages.methods import DEFAULT_METHOD
 
 SHOWN_COLUMNS = ["record", "n_leads", "n_beats", "heart_rate_bpm", "pr_ms", "qrs_ms", "qt_ms"]
 SHOWN_GENERATED = 3

@@ -8,8 +8,8 @@ from pathlib import Path
 from gpu_delin.errors import DelinError, UsageError
 from gpu_delin.evaluation import PROTOCOLS, evaluate
 from gpu_delin.evaluation.printing import as_json, as_text
-from gpu_delin.formats.text import read_text
-from gpu_delin.schema import FUSED_CHANNEL
+from gpu_delin.io.text import read_text
+from gpu_delin.tables.spec import FUSED_CHANNEL
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from gpu_delin.errors import UsageError
-from gpu_delin.schema import SCHEMAS
+from gpu_delin.tables.spec import SCHEMAS
 from gpu_delin.wording import counted
 
 

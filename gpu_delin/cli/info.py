@@ -5,10 +5,10 @@ import platform
 from importlib import metadata
 
 from gpu_delin import __version__
-from gpu_delin.devices import native, nvrtc, open_device
+from gpu_delin.devices import host_libraries, nvrtc, open_device
 from gpu_delin.devices.cuda import usable_gpu, visible_gpus
 from gpu_delin.errors import BackendError
-from gpu_delin.methods import DEFAULT_METHOD, METHOD_NAMES
+from gpu_delin.stages.methods import DEFAULT_METHOD, METHOD_NAMES
 
 PACKAGES = ("numpy", "pyarrow", "pandas", "PyWavelets", "wfdb", "dask", "distributed")
 CUPY_PACKAGES = ("cupy-cuda13x", "cupy-cuda12x", "cupy")
@@ -38,7 +38,7 @@ def _backends() -> dict[str, str]:
     except BackendError as error:
         cuda, best = f"not available: {error}", "cpu"
     try:
-        choices = ", ".join(native.supported_instruction_sets())
+        choices = ", ".join(host_libraries.supported_instruction_sets())
         cpu = f"{open_device('cpu').describe()} (can run {choices})"
     except BackendError as error:
         cpu = f"not available: {error}"

@@ -4,12 +4,12 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from gpu_delin.cli.params import read_params
 from gpu_delin.devices import BACKENDS
 from gpu_delin.engine import Engine
-from gpu_delin.formats import ReadOptions
-from gpu_delin.formats.params import read_params
-from gpu_delin.methods import DEFAULT_METHOD, METHOD_NAMES
+from gpu_delin.io import ReadOptions
 from gpu_delin.record import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
+from gpu_delin.stages.methods import DEFAULT_METHOD, METHOD_NAMES
 
 
 def add_method_options(parser: argparse.ArgumentParser) -> None:

@@ -6,14 +6,14 @@ from pathlib import Path
 
 from gpu_delin.cli import options
 from gpu_delin.errors import UsageError
-from gpu_delin.formats import ReadOptions, Source, open_record
-from gpu_delin.methods import DEFAULT_METHOD
-from gpu_delin.plot.files import PICTURE_FORMATS, format_of, save
-from gpu_delin.plot.findings import Findings, delineate_span
-from gpu_delin.plot.layout import LAYOUTS, LONGEST_DURATION_S, choose_span, rhythm_lead
-from gpu_delin.plot.lookup import find_one, possible_names
-from gpu_delin.plot.stored import StoredResult
+from gpu_delin.io import ReadOptions, Source, open_record
 from gpu_delin.record import Record
+from gpu_delin.stages.methods import DEFAULT_METHOD
+from gpu_delin.viz.plot.data import Findings, delineate_span
+from gpu_delin.viz.plot.files import PICTURE_FORMATS, format_of, save
+from gpu_delin.viz.plot.layout import LAYOUTS, LONGEST_DURATION_S, choose_span, rhythm_lead
+from gpu_delin.viz.plot.lookup import find_one, possible_names
+from gpu_delin.viz.plot.stored import StoredResult
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -48,10 +48,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    from gpu_delin.plot.canvas import render
-    from gpu_delin.plot.reference import reference_waves
-    from gpu_delin.plot.scalogram import compute_scalogram
-    from gpu_delin.plot.sheet import draw_sheet
+    from gpu_delin.viz.plot.canvas import render
+    from gpu_delin.viz.plot.reference import reference_waves
+    from gpu_delin.viz.plot.scalogram import compute_scalogram
+    from gpu_delin.viz.plot.sheet import draw_sheet
 
     file_format = format_of(args.out, PICTURE_FORMATS)
     source = find_one(args.input, args.record)

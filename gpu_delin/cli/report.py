@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from gpu_delin.errors import UsageError
-from gpu_delin.plot.files import format_of, save
+from gpu_delin.viz.plot.files import format_of, save
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -17,7 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    from gpu_delin.report.page import make_page
+    from gpu_delin.viz.report.page import make_page
 
     format_of(args.out, ("html", "htm"))
     if args.draw < 0:

@@ -8,10 +8,10 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from types import FrameType
 
-from gpu_delin.archive import Summary, run
-from gpu_delin.archive.progress import per_second
-from gpu_delin.archive.shard import Shard
 from gpu_delin.cli import options
+from gpu_delin.scheduling import Summary, run
+from gpu_delin.scheduling.progress import per_second
+from gpu_delin.store.shard import Shard
 from gpu_delin.wording import counted
 
 SOME_FAILED = 3
@@ -57,7 +57,7 @@ def _run(args: argparse.Namespace) -> Summary:
     with ExitStack() as stack:
         client = None
         if args.scheduler is not None:
-            from gpu_delin.archive.cluster import connect
+            from gpu_delin.scheduling.dask_cluster import connect
 
             client = stack.enter_context(connect(args.scheduler))
         return run(

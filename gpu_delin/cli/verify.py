@@ -5,13 +5,13 @@ import logging
 from collections.abc import Iterator
 from pathlib import Path
 
-from gpu_delin import verify
 from gpu_delin.cli import options
 from gpu_delin.devices import BACKENDS, open_device, resolve_backend
 from gpu_delin.errors import UsageError
-from gpu_delin.formats import find_sources, open_record
-from gpu_delin.methods import METHOD_NAMES, load_method
+from gpu_delin.evaluation import verify
+from gpu_delin.io import find_sources, open_record
 from gpu_delin.record import Record, Rejected
+from gpu_delin.stages.methods import METHOD_NAMES, load_method
 
 BACKENDS_DIFFER = 3
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from threading import Thread
 
 from gpu_delin.cli import options
-from gpu_delin.formats import find_sources
+from gpu_delin.io import find_sources
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,9 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    from gpu_delin.view.catalogue import Catalogue
-    from gpu_delin.view.server import LOOPBACK, open_server
-    from gpu_delin.view.viewer import Viewer
+    from gpu_delin.viz.view.catalogue import Catalogue
+    from gpu_delin.viz.view.server import LOOPBACK, open_server
+    from gpu_delin.viz.view.viewer import Viewer
 
     catalogue = Catalogue(find_sources(args.inputs))
     viewer = Viewer(catalogue, options.read_options_from(args), options.engine_from(args))

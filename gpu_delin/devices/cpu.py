@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from gpu_delin.devices import native
+from gpu_delin.devices import host_libraries
 from gpu_delin.devices.base import Buffer, Device, Queue, Shape
 from gpu_delin.devices.signatures import Kernel
 
@@ -25,7 +25,7 @@ class CpuDevice(Device):
     queues_in_flight = 1
 
     def __init__(self) -> None:
-        self.instruction_set = native.chosen_instruction_set()
+        self.instruction_set = host_libraries.chosen_instruction_set()
 
     def describe(self) -> str:
         return f"{platform.machine()} CPU, {self.instruction_set}"
@@ -106,7 +106,7 @@ class CpuQueue(Queue):
         self._lent.clear()
 
     def _launch(self, kernel: Kernel, blocks: int, packed: bytes) -> None:
-        native.entry_point(kernel.file, kernel.name, self._instruction_set)(blocks, packed)
+        host_libraries.entry_point(kernel.file, kernel.name, self._instruction_set)(blocks, packed)
 
 
 def aligned_bytes(size: int) -> tuple[NDArray[np.uint8], int]:

@@ -1,5 +1,5 @@
 // Which of the instruction sets in native.py this CPU and its operating system can run.
-#include "../kernels/team.h"
+#include "portable/block.h"
 
 #ifdef __x86_64__
 #include <cpuid.h>

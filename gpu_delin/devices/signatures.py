@@ -101,10 +101,11 @@ def find_kernel(name: str) -> Kernel:
 
 
 def all_kernels() -> list[Kernel]:
+    paths = sorted(KERNEL_FOLDER.rglob("*.cu"))
     return [
-        find_kernel(f"{path.stem}.{function}")
-        for path in sorted(KERNEL_FOLDER.glob("*.cu"))
-        for function in re.findall(r"^KERNEL\((\w+),", _code(path.stem), re.MULTILINE)
+        find_kernel(f"{file}.{function}")
+        for file in (path.relative_to(KERNEL_FOLDER).with_suffix("").as_posix() for path in paths)
+        for function in re.findall(r"^KERNEL\((\w+),", _code(file), re.MULTILINE)
     ]
 
 

@@ -9,9 +9,9 @@ from gpu_delin.engine.journal import Journal, journalled
 from gpu_delin.engine.pipeline import DeviceRunner
 from gpu_delin.engine.reference import ReferenceRunner
 from gpu_delin.engine.windows import Task, windows_of
-from gpu_delin.methods import DEFAULT_METHOD, load_method
 from gpu_delin.record import Record, Rejected
-from gpu_delin.schema import Chunk
+from gpu_delin.stages.methods import DEFAULT_METHOD, load_method
+from gpu_delin.tables.spec import Chunk
 
 
 class Engine:

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 from gpu_delin.engine.stitching import Stitcher
 from gpu_delin.engine.windows import Delineated, Outcome, Unread
 from gpu_delin.record import Record, Rejected
-from gpu_delin.schema import Chunk
 from gpu_delin.tables import LongRecord, whole_records
 from gpu_delin.tables.found import Found, Piece
 from gpu_delin.tables.quality import QualityOverWindows
+from gpu_delin.tables.spec import Chunk
 
 CHUNK_ROWS = 50_000
 CHUNK_WINDOWS = 1_000

@@ -10,8 +10,8 @@ from typing import Protocol
 
 import numpy as np
 
-from cpu_ref.finishing.rows import ROW
-from cpu_ref.quality import LEAD_REPORT
+from cpu_ref.postprocess.rows import ROW
+from cpu_ref.preprocess.quality import LEAD_REPORT
 from gpu_delin.engine.windows import Delineated, Outcome, Task, Window
 from gpu_delin.tables.rows import RowBlock
 

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cpu_ref.marks import Rows
 from cpu_ref.parameters import MethodParameters
+from cpu_ref.types import Rows
 from gpu_delin.devices.base import Buffer, Device, Queue
-from gpu_delin.engine.conditioning import condition, row_stride
-from gpu_delin.engine.finishing import finish
 from gpu_delin.engine.windows import Delineated, Outcome, Task, Unread, Window, batches
 from gpu_delin.errors import RecordError
-from gpu_delin.methods import Method
+from gpu_delin.stages.methods import Method
+from gpu_delin.stages.postprocess import finish
+from gpu_delin.stages.preprocess import condition, row_stride
 from gpu_delin.tables.medians import Medians, halfway
 from gpu_delin.tables.rows import FIELDS, RowBlock
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 
-from cpu_ref.conditioning import condition
-from cpu_ref.finishing import finish
 from cpu_ref.parameters import MethodParameters
+from cpu_ref.postprocess import finish
+from cpu_ref.preprocess import condition
 from gpu_delin.engine.windows import Delineated, Outcome, Task, Unread, Window
-from gpu_delin.methods import Method
+from gpu_delin.stages.methods import Method
 from gpu_delin.tables.rows import RowBlock
 
 

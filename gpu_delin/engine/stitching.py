@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cpu_ref.finishing.rows import FUSED, GAP, POINT
-from cpu_ref.marks import NONE, QRS, Ints
+from cpu_ref.postprocess.rows import FUSED, GAP, POINT
+from cpu_ref.types import NONE, QRS, Ints
 from gpu_delin.engine.windows import Delineated
 from gpu_delin.tables.found import Piece
 from gpu_delin.tables.rows import RowBlock

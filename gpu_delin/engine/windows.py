@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from cpu_ref.marks import Rows, Timing
+from cpu_ref.types import Rows, Timing
 from gpu_delin.record import Record, Rejected
 from gpu_delin.tables.medians import Medians
 from gpu_delin.tables.rows import RowBlock

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from cpu_ref.marks import KIND_NAMES
+from cpu_ref.types import KIND_NAMES
 from gpu_delin.errors import RecordError
 from gpu_delin.evaluation.wave_csv import read_wave_csv
 from gpu_delin.evaluation.waves import OFFSET, ONSET, PEAK, Samples, Waves, no_waves
-from gpu_delin.formats.channels import choose_channels
-from gpu_delin.schema import FUSED_CHANNEL
+from gpu_delin.io.channels import choose_channels
+from gpu_delin.tables.spec import FUSED_CHANNEL
 
 WAVE_LIST = "waves.csv"
 PEAK_SYMBOLS = {"P": ["p"], "QRS": list("NLRBAaJSVrFejnE/fQ?"), "T": ["t"]}

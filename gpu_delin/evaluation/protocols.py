@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from gpu_delin.evaluation import judging
+from gpu_delin.evaluation import protocol_rules
 from gpu_delin.evaluation.annotations import WAVE_LIST, AnnotatedRecord
 
 
@@ -15,7 +15,7 @@ class Annotations:
 
 @dataclass(frozen=True)
 class Protocol:
-    judge: Callable[[judging.Case], None]
+    judge: Callable[[protocol_rules.Case], None]
     needs: Annotations
     judges_one_channel: bool = True
 
@@ -31,11 +31,13 @@ _WAVE_LIST = Annotations(f"rows in {WAVE_LIST}", lambda record: record.is_listed
 
 # A database's own protocol is the first that fits it.
 PROTOCOLS = {
-    "ludb": Protocol(judging.each_lead, _LEAD_FILES, judges_one_channel=False),
-    "ludb-fused": Protocol(judging.median_of_leads, _LEAD_FILES),
-    "rdb": Protocol(judging.listed_boundaries, _WAVE_LIST),
-    "qtdb": Protocol(judging.some_beats, _files("q1c")),
-    "qtdb-best": Protocol(judging.some_beats_best_lead, _files("q1c"), judges_one_channel=False),
-    "beats": Protocol(judging.all_beats, _files("atr")),
-    "pwave": Protocol(judging.all_p_peaks, _files("pwave")),
+    "ludb": Protocol(protocol_rules.each_lead, _LEAD_FILES, judges_one_channel=False),
+    "ludb-fused": Protocol(protocol_rules.median_of_leads, _LEAD_FILES),
+    "rdb": Protocol(protocol_rules.listed_boundaries, _WAVE_LIST),
+    "qtdb": Protocol(protocol_rules.some_beats, _files("q1c")),
+    "qtdb-best": Protocol(
+        protocol_rules.some_beats_best_lead, _files("q1c"), judges_one_channel=False
+    ),
+    "beats": Protocol(protocol_rules.all_beats, _files("atr")),
+    "pwave": Protocol(protocol_rules.all_p_peaks, _files("pwave")),
 }

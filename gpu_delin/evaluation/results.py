@@ -21,12 +21,12 @@ Delineation = dict[str, dict[int, Waves]]  # by record and channel
 
 def read_waves(path: Path) -> "pd.DataFrame":
     """Read the `waves` table of a result folder, or a CSV file with its columns."""
-    from gpu_delin.archive import store
+    from gpu_delin.store import layout
 
     if not path.exists():
         raise DelinError(f"{path}: no such result folder or CSV file")
     if path.is_dir():
-        return store.dataset(path, "waves").to_table(columns=COLUMNS).to_pandas()
+        return layout.dataset(path, "waves").to_table(columns=COLUMNS).to_pandas()
     try:
         return read_wave_csv(path, {"channel": int, **dict.fromkeys(POINT_NAMES, float)})
     except ValueError as error:

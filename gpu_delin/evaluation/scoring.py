@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 from gpu_delin.errors import DelinError, UsageError
 from gpu_delin.evaluation.annotations import AnnotatedRecord
-from gpu_delin.evaluation.judging import Case
+from gpu_delin.evaluation.protocol_rules import Case
 from gpu_delin.evaluation.protocols import PROTOCOLS
 from gpu_delin.evaluation.results import NameIndex, read_waves, split_waves
 from gpu_delin.evaluation.tallies import Figures, Tallies, mean
-from gpu_delin.schema import FUSED_CHANNEL
+from gpu_delin.tables.spec import FUSED_CHANNEL
 
 if TYPE_CHECKING:
     import pandas as pd

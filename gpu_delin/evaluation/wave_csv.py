@@ -6,8 +6,8 @@ from io import BytesIO
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from cpu_ref.marks import KIND_NAMES
-from gpu_delin.formats.text import read_text
+from cpu_ref.types import KIND_NAMES
+from gpu_delin.io.text import read_text
 from gpu_delin.wording import counted, either
 
 if TYPE_CHECKING:

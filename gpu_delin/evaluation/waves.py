@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cpu_ref.marks import KIND_NAMES
+from cpu_ref.types import KIND_NAMES
 
 Samples = NDArray[np.float64]
 

@@ -1,6 +1,6 @@
 """A stored result in other programs' formats, written a batch of rows at a time."""
 
-from gpu_delin.export.annotations import export_annotations
-from gpu_delin.export.spreadsheets import export_csv
+from gpu_delin.export.csv import export_csv
+from gpu_delin.export.wfdb import export_annotations
 
 __all__ = ["export_annotations", "export_csv"]

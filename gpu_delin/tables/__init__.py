@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from cpu_ref.finishing.rows import GAP, POINT
+from cpu_ref.postprocess.rows import GAP, POINT
 from gpu_delin.record import Rejected
-from gpu_delin.schema import Chunk
 from gpu_delin.tables.arrow import table
 from gpu_delin.tables.found import Columns, Found, Leads
 from gpu_delin.tables.intervals import Beats, measure_beats
 from gpu_delin.tables.medians import Tally, medians
+from gpu_delin.tables.spec import Chunk
 from gpu_delin.tables.summaries import (
     BEAT_MEASURES,
     LEAD_MEASURES,

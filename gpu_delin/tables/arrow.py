@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from cpu_ref.marks import NONE, Ints, Mask
-from gpu_delin.schema import SCHEMAS
+from cpu_ref.types import NONE, Ints, Mask
+from gpu_delin.tables.spec import SCHEMAS
 
 Column: TypeAlias = NDArray[Any] | pa.Array
 

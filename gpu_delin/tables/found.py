@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from cpu_ref.finishing.rows import FUSED
-from cpu_ref.marks import Floats, Ints, Mask, Rows
+from cpu_ref.postprocess.rows import FUSED
+from cpu_ref.types import Floats, Ints, Mask, Rows
 from gpu_delin.record import Record
-from gpu_delin.schema import FUSED_LEAD
 from gpu_delin.tables.arrow import Words
 from gpu_delin.tables.medians import Medians
 from gpu_delin.tables.rows import RowBlock
+from gpu_delin.tables.spec import FUSED_LEAD
 
 
 @dataclass(slots=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from cpu_ref.finishing.rows import GAP
-from cpu_ref.marks import NONE, QRS, Ints, P, T
+from cpu_ref.postprocess.rows import GAP
+from cpu_ref.types import NONE, QRS, Ints, P, T
 from gpu_delin.tables.found import Columns
 
 Times = NDArray[np.float64]

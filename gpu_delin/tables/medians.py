@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cpu_ref.marks import Floats, Ints
+from cpu_ref.types import Floats, Ints
 
 Keys = NDArray[np.int64]
 Medians = NDArray[np.float64]

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cpu_ref.marks import NONE, Floats, Rows
-from cpu_ref.quality import ACCEPTABLE_QUALITY, LEAD_REPORT, PROBLEMS
+from cpu_ref.preprocess.quality import ACCEPTABLE_QUALITY, LEAD_REPORT, PROBLEMS
+from cpu_ref.types import NONE, Floats, Rows
 from gpu_delin.tables.found import Leads
 
 WORST_LEAD_WEIGHT = 0.5

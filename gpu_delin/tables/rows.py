@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cpu_ref.finishing.rows import ROW
-from cpu_ref.marks import Mask, Rows
+from cpu_ref.postprocess.rows import ROW
+from cpu_ref.types import Mask, Rows
 
 FIELDS = {name: (index, ROW[name]) for index, name in enumerate(ROW.names or ())}
 

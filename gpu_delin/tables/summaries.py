@@ -6,18 +6,18 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from cpu_ref.marks import NONE, QRS, Ints, P, T
-from cpu_ref.quality import LEAD_REPORT, PROBLEMS
+from cpu_ref.preprocess.quality import LEAD_REPORT, PROBLEMS
+from cpu_ref.types import NONE, QRS, Ints, P, T
 from gpu_delin.record import Rejected
-from gpu_delin.schema import AXES, INTERVALS
 from gpu_delin.tables.arrow import Words, table
 from gpu_delin.tables.axes import frontal_axes_deg
 from gpu_delin.tables.found import Columns, Found, Leads
 from gpu_delin.tables.intervals import DECIMALS, Beats
 from gpu_delin.tables.medians import Keys, Medians, keys_of, medians
 from gpu_delin.tables.quality import record_quality
+from gpu_delin.tables.spec import AXES, INTERVALS
 
-# What is measured in each lead: the wave, and the field of its row. So in kernels/medians.h.
+# What is measured in each lead: the wave, and the field of its row.
 LEAD_MEASURES = {
     "p_mv": (P, "level"),
     "q_mv": (QRS, "q_level"),

@@ -3,13 +3,13 @@
 import numpy as np
 import pyarrow as pa
 
-from cpu_ref.finishing.morphology import SHAPE_NAMES
-from cpu_ref.finishing.rows import LEVELS, POINT_NAMES, POSITIONS
-from cpu_ref.marks import KIND_NAMES, NONE, Ints
-from gpu_delin.schema import FUSED_CHANNEL
+from cpu_ref.postprocess.morphology import SHAPE_NAMES
+from cpu_ref.postprocess.rows import LEVELS, POINT_NAMES, POSITIONS
+from cpu_ref.types import KIND_NAMES, NONE, Ints
 from gpu_delin.tables.arrow import Words, table
 from gpu_delin.tables.found import Columns
 from gpu_delin.tables.intervals import Times
+from gpu_delin.tables.spec import FUSED_CHANNEL
 
 SAME_POINT_S = 0.004  # a method's own point this near to a named one is that one
 

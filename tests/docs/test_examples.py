@@ -16,7 +16,7 @@ from werkzeug.serving import BaseWSGIServer
 
 import gpu_delin
 from gpu_delin.cli import main
-from gpu_delin.methods import METHOD_NAMES, load_method
+from gpu_delin.stages.methods import METHOD_NAMES, load_method
 from tests.docs import commands
 from tests.docs.inputs import write_inputs
 from tests.docs.pages import PAGES, read

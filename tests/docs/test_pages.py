@@ -7,8 +7,8 @@ import pytest
 
 import gpu_delin
 from gpu_delin.cli import COMMANDS, main
-from gpu_delin.methods import METHOD_NAMES, load_method
-from gpu_delin.schema import SCHEMAS
+from gpu_delin.stages.methods import METHOD_NAMES, load_method
+from gpu_delin.tables.spec import SCHEMAS
 from tests.docs.pages import PAGES, ROOT, read
 
 

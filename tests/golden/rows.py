@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import gpu_delin
-from gpu_delin.methods import METHOD_NAMES
+from gpu_delin.stages.methods import METHOD_NAMES
 
 PINNED = Path(__file__).with_name("rows.json")
 TABLES = ("waves", "beats", "leads", "records", "points")

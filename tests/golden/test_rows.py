@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from gpu_delin.methods import METHOD_NAMES
+from gpu_delin.stages.methods import METHOD_NAMES
 from tests.golden.rows import PINNED, digests
 
 

@@ -5,7 +5,7 @@ import pytest
 
 from gpu_delin.devices import nvrtc, signatures
 from gpu_delin.devices.cuda import CudaDevice
-from tests import emulator
+from tests.support import emulator
 
 
 @pytest.fixture

@@ -1,5 +1,5 @@
 // Small kernels that test the devices, and faulty ones that the checks must catch.
-#include "team.h"
+#include "portable/block.h"
 
 struct Line {
     i16 offset;

@@ -10,8 +10,8 @@ from gpu_delin import transforms
 from gpu_delin.devices import cuda, nvrtc
 from gpu_delin.devices.signatures import joined_source
 from gpu_delin.engine import Engine
-from tests.emulator.build import CACHE
 from tests.gpu.workloads import NotingDevice, as_cuda, resting_records
+from tests.support.emulator.build import CACHE
 
 RECORD_SAMPLES = 12 * 5000
 RECORDS_IN_BATCH = cuda.LARGEST_BATCH_SAMPLES // RECORD_SAMPLES

@@ -5,8 +5,8 @@ import gc
 import numpy as np
 import pytest
 
-from tests import emulator
-from tests.emulator.kernels import KernelFault
+from tests.support import emulator
+from tests.support.emulator.kernels import KernelFault
 
 pytestmark = pytest.mark.usefixtures("probes")
 

@@ -13,7 +13,7 @@ import pytest
 
 from gpu_delin.devices import cuda, driver, nvrtc, resolve_backend
 from gpu_delin.errors import BackendError
-from tests.emulator import build
+from tests.support.emulator import build
 
 GPU = driver.Gpu(0, "Card", 86, 84, 24 * 2**30, (13, 1))
 SOURCE = 'extern "C" __global__ void twice(float* x) { x[0] *= 2.0f; }'

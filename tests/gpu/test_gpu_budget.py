@@ -7,7 +7,7 @@ import pytest
 
 from gpu_delin.devices.signatures import all_kernels
 from gpu_delin.engine import Engine
-from gpu_delin.methods import METHOD_NAMES
+from gpu_delin.stages.methods import METHOD_NAMES
 from tests.gpu.resources import blocks_in_full_batch, compiled, kernel_resources
 from tests.gpu.workloads import as_cuda, resting_records
 

@@ -2,11 +2,11 @@
 
 import pytest
 
-from gpu_delin import verify
 from gpu_delin.devices import cuda
 from gpu_delin.engine import Engine
-from tests import emulator
+from gpu_delin.evaluation import verify
 from tests.gpu.workloads import JOBS, as_cuda, difference_from_reference, resting_records, run_job
+from tests.support import emulator
 
 
 @pytest.mark.parametrize(("threads", "backwards"), [(32, False), (256, True)])
@@ -17,7 +17,7 @@ def test_equals_the_reference(gpu, job, threads, backwards):
 
 
 def test_without_its_barrier_a_kernel_fails(emulated, monkeypatch):
-    source = cuda.joined_source("atrous")
+    source = cuda.joined_source("dsp/atrous")
     head, barrier, tail = source.rpartition("team::sync();")
     assert barrier
     monkeypatch.setattr(cuda, "joined_source", lambda file: head + tail)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gpu_delin.devices.cpu import CpuDevice
-from tests.emulator.metered import MeteredDevice
+from tests.support.emulator.metered import MeteredDevice
 
 
 def test_a_constant_lies_in_the_metered_memory_and_the_cpu_keeps_its_own():

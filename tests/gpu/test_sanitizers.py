@@ -6,10 +6,10 @@ import functools
 import numpy as np
 import pytest
 
-from gpu_delin.devices import native
+from gpu_delin.devices import host_libraries
 from gpu_delin.devices.signatures import all_kernels, joined_source
-from tests.emulator.sanitized import SanitizedDevice, SanitizerReport
 from tests.gpu.workloads import JOBS, NotingDevice, as_cuda, difference_from_reference, run_job
+from tests.support.emulator.sanitized import SanitizedDevice, SanitizerReport
 
 pytestmark = pytest.mark.usefixtures("host_compiler")
 
@@ -25,7 +25,7 @@ VECTOR_FLAGS["vnni"] = (*VECTOR_FLAGS["avx512"], "-mavx512vnni")
 @contextlib.contextmanager
 def sanitized(build, **options):
     if build == "host":
-        device = SanitizedDevice("address", VECTOR_FLAGS[native.chosen_instruction_set()])
+        device = SanitizedDevice("address", VECTOR_FLAGS[host_libraries.chosen_instruction_set()])
     else:
         device = SanitizedDevice(build, **options)
     with contextlib.closing(device), as_cuda(device):

@@ -6,10 +6,11 @@ from unittest import mock
 
 import numpy as np
 
-from gpu_delin import engine, transforms, verify
+from gpu_delin import engine, transforms
 from gpu_delin.devices.cpu import CpuDevice, CpuQueue
-from gpu_delin.formats.arrays import array_record
-from gpu_delin.methods import METHOD_NAMES
+from gpu_delin.evaluation import verify
+from gpu_delin.io.readers.in_memory import array_record
+from gpu_delin.stages.methods import METHOD_NAMES
 from gpu_delin.synthetic import generate_ecg
 
 TRANSFORMS = {

@@ -6,12 +6,12 @@ fused scores, and marking.py measures them in each lead. training/ makes the wei
 
 import numpy as np
 
-from cpu_ref.marks import BLOCKS_PER_SECOND, KINDS, NONE, Conditioned, Ints, Marks, Timing, no_marks
 from cpu_ref.methods.atrousnet.decoding import find_waves
 from cpu_ref.methods.atrousnet.features import FRAME, RATE_HZ, features
 from cpu_ref.methods.atrousnet.marking import TICKS, fused_marks, lead_marks
 from cpu_ref.methods.atrousnet.network import Weights, scores, shipped_weights
 from cpu_ref.methods.atrousnet.parameters import Parameters, Rules
+from cpu_ref.types import BLOCKS_PER_SECOND, KINDS, NONE, Conditioned, Ints, Marks, Timing, no_marks
 
 __all__ = ["TIMING", "Parameters", "delineate"]
 

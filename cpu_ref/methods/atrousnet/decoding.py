@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_ref.marks import QRS, Ints, P, T
-from cpu_ref.masks import find_runs
+from cpu_ref.dsp.masks import find_runs
 from cpu_ref.methods.atrousnet.features import ONE, RATE_HZ
 from cpu_ref.methods.atrousnet.network import LIMIT
 from cpu_ref.methods.atrousnet.parameters import Rules
+from cpu_ref.types import QRS, Ints, P, T
 
 SAMPLE_MS = 1000 // RATE_HZ
 SHORTEST = 16 // SAMPLE_MS

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cpu_ref.marks import Floats
+from cpu_ref.types import Floats
 
 RATE_HZ = 250
 FRAME = 4  # samples

@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_ref.marks import NONE, QRS, Conditioned, Floats, Ints, Rows, blank_marks
 from cpu_ref.methods.atrousnet.decoding import SAMPLE_MS, Span, boundary_level
 from cpu_ref.methods.atrousnet.features import ONE
 from cpu_ref.methods.atrousnet.network import BEAT, LIMIT
+from cpu_ref.types import NONE, QRS, Conditioned, Floats, Ints, Rows, blank_marks
 
 TICKS = 16  # to a sample
 REACH = (40 // SAMPLE_MS, 40 // SAMPLE_MS, 80 // SAMPLE_MS)  # of a boundary beyond the fused span

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cpu_ref.marks import Mask
 from cpu_ref.methods.atrousnet.features import COARSE, FRAME, ONE, Activations
+from cpu_ref.types import Mask
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
 WEIGHT_BITS = 11  # binary places of a weight

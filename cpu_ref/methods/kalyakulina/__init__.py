@@ -6,15 +6,22 @@ docs/methods/kalyakulina.md lists the steps and the departures from the paper.
 import numpy as np
 from numpy.typing import NDArray
 
-from cpu_ref.beat_table import Column, Wave, as_marks, as_rows, keep_apart, match_complexes
-from cpu_ref.bridging import bridge
-from cpu_ref.filters import atrous
-from cpu_ref.marks import QRS, Conditioned, Floats, Marks, P, T
+from cpu_ref.dsp.fir import atrous
+from cpu_ref.methods.common.beat_table import (
+    Column,
+    Wave,
+    as_marks,
+    as_rows,
+    keep_apart,
+    match_complexes,
+)
+from cpu_ref.methods.common.p_and_t import Zone, drop_unsteady, zone_of
+from cpu_ref.methods.common.remove_waves import bridge
 from cpu_ref.methods.kalyakulina import leads, waves
 from cpu_ref.methods.kalyakulina.detection import detect
-from cpu_ref.methods.kalyakulina.fine import Fine
+from cpu_ref.methods.kalyakulina.finest_level import Fine
 from cpu_ref.methods.kalyakulina.parameters import TIMING, Design, Parameters, SlowRule, design
-from cpu_ref.slow_waves import Zone, drop_unsteady, zone_of
+from cpu_ref.types import QRS, Conditioned, Floats, Marks, P, T
 
 __all__ = ["TIMING", "Parameters", "delineate", "find_points"]
 

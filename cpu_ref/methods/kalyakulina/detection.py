@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_ref.lobes import Crossing, dominant, find_crossings
-from cpu_ref.marks import Floats
+from cpu_ref.methods.common.modulus_maxima import Crossing, dominant, find_crossings
 from cpu_ref.methods.kalyakulina.parameters import Detection
+from cpu_ref.types import Floats
 
 REMEMBERED = 4  # the paper's N
 

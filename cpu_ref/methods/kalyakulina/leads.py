@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from cpu_ref.beat_table import Column, Wave, is_quorum
-from cpu_ref.lobes import within
-from cpu_ref.marks import Conditioned
+from cpu_ref.methods.common.beat_table import Column, Wave, is_quorum
+from cpu_ref.methods.common.modulus_maxima import within
 from cpu_ref.methods.kalyakulina.parameters import Agreement
+from cpu_ref.types import Conditioned
 
 LEAST_FOR_MEDIAN = 3  # of two leads that differ, neither is the outlier
 

@@ -5,9 +5,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from cpu_ref.marks import QRS, P, T, Timing
+from cpu_ref.methods.common.p_and_t import Search, Steadiness
 from cpu_ref.parameters import MethodParameters, of_wave, parameter
-from cpu_ref.slow_waves import Search, Steadiness
+from cpu_ref.types import QRS, P, T, Timing
 
 TIMING = Timing(rate_hz=250, peak_reach_ms=8)
 SHARE = (0, 1)

@@ -4,12 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cpu_ref.beat_table import Wave
-from cpu_ref.lobes import LEFT, RIGHT, Crossing, fade, find_crossings, strongest, within
-from cpu_ref.marks import Floats
-from cpu_ref.methods.kalyakulina.fine import Fine
+from cpu_ref.methods.common.beat_table import Wave
+from cpu_ref.methods.common.modulus_maxima import (
+    LEFT,
+    RIGHT,
+    Crossing,
+    fade,
+    find_crossings,
+    strongest,
+    within,
+)
+from cpu_ref.methods.common.p_and_t import Zone, find_slow_wave
+from cpu_ref.methods.kalyakulina.finest_level import Fine
 from cpu_ref.methods.kalyakulina.parameters import Outline, SlowRule
-from cpu_ref.slow_waves import Zone, find_slow_wave
+from cpu_ref.types import Floats
 
 
 def outline_complex(slope: Floats, fine: Fine, peak: Crossing, rule: Outline) -> Wave:

@@ -3,13 +3,20 @@
 docs/methods/vitek.md lists the steps and the departures from the paper.
 """
 
-from cpu_ref.beat_table import Column, as_marks, as_rows, is_quorum, keep_apart, match_complexes
-from cpu_ref.bridging import bridge
-from cpu_ref.marks import NONE, QRS, Conditioned, Marks, P, T
+from cpu_ref.methods.common.beat_table import (
+    Column,
+    as_marks,
+    as_rows,
+    is_quorum,
+    keep_apart,
+    match_complexes,
+)
+from cpu_ref.methods.common.p_and_t import Zone, drop_unsteady, find_slow_wave, zone_of
+from cpu_ref.methods.common.remove_waves import bridge
 from cpu_ref.methods.vitek.lead import Transform, find_complexes
 from cpu_ref.methods.vitek.parameters import TIMING, Design, Parameters, SlowRule, design
 from cpu_ref.methods.vitek.selection import correct_onset, select
-from cpu_ref.slow_waves import Zone, drop_unsteady, find_slow_wave, zone_of
+from cpu_ref.types import NONE, QRS, Conditioned, Marks, P, T
 
 __all__ = ["TIMING", "Parameters", "delineate"]
 

@@ -2,11 +2,18 @@
 
 import numpy as np
 
-from cpu_ref.beat_table import Wave
-from cpu_ref.filters import fir
-from cpu_ref.lobes import LEFT, RIGHT, Crossing, dominant, find_crossings, within
-from cpu_ref.marks import BLOCKS_PER_SECOND, Floats, Ints, Mask
+from cpu_ref.dsp.fir import fir
+from cpu_ref.methods.common.beat_table import Wave
+from cpu_ref.methods.common.modulus_maxima import (
+    LEFT,
+    RIGHT,
+    Crossing,
+    dominant,
+    find_crossings,
+    within,
+)
 from cpu_ref.methods.vitek.parameters import TIMING, Pairing, Scale
+from cpu_ref.types import BLOCKS_PER_SECOND, Floats, Ints, Mask
 
 BLOCK = TIMING.rate_hz // BLOCKS_PER_SECOND
 SD_REACH_BLOCKS = 15

@@ -5,10 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from cpu_ref.marks import QRS, Floats, P, T, Timing
+from cpu_ref.dsp.wavelets import cwt_filter
+from cpu_ref.methods.common.p_and_t import Search, Steadiness
 from cpu_ref.parameters import MethodParameters, of_wave, parameter
-from cpu_ref.slow_waves import Search, Steadiness
-from cpu_ref.wavelets import cwt_filter
+from cpu_ref.types import QRS, Floats, P, T, Timing
 
 TIMING = Timing(rate_hz=250, peak_reach_ms=16)
 PAPER_RATE_HZ = 500  # scales are given in samples at this rate

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from cpu_ref.beat_table import BEAT_SPAN_MS, Column, Wave
-from cpu_ref.filters import extend
-from cpu_ref.marks import Conditioned, Floats
+from cpu_ref.dsp.fir import extend
+from cpu_ref.methods.common.beat_table import BEAT_SPAN_MS, Column, Wave
 from cpu_ref.methods.vitek.parameters import TIMING, OnsetRule, Selection
+from cpu_ref.types import Conditioned, Floats
 
 
 def select(column: Column, window: Conditioned, rule: Selection) -> Wave:

@@ -6,9 +6,8 @@ docs/methods/yochum.md lists the departures from the paper.
 
 import numpy as np
 
-from cpu_ref.bridging import bridge
-from cpu_ref.cwt import Transform
-from cpu_ref.marks import QRS, Conditioned, Floats, Ints, Marks, Mask, P, Rows, T, no_marks
+from cpu_ref.dsp.cwt import Transform
+from cpu_ref.methods.common.remove_waves import bridge
 from cpu_ref.methods.yochum.boundaries import fuse, has_steady_pr, lead_marks
 from cpu_ref.methods.yochum.lead_masks import best_scale_magnitudes, lead_mask
 from cpu_ref.methods.yochum.parameters import (
@@ -22,6 +21,7 @@ from cpu_ref.methods.yochum.parameters import (
     slope_bank,
 )
 from cpu_ref.methods.yochum.voting import TAKEN, ZONE, regions, vote
+from cpu_ref.types import QRS, Conditioned, Floats, Ints, Marks, Mask, P, Rows, T, no_marks
 
 __all__ = ["AS_PRINTED", "TIMING", "Parameters", "delineate"]
 

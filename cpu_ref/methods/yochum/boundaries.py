@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from cpu_ref.marks import NONE, Floats, Mask, Rows, blank_marks
 from cpu_ref.methods.yochum.parameters import BINS_PER_UNIT, TIMING, Rule
 from cpu_ref.methods.yochum.voting import Span
+from cpu_ref.types import NONE, Floats, Mask, Rows, blank_marks
 
 PR_NEIGHBOURS = 3  # on each side
 PR_TOLERANCE = TIMING.samples(14)

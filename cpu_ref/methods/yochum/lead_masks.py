@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cpu_ref.cwt import FilterBank, Transform
-from cpu_ref.marks import Floats, Mask
-from cpu_ref.masks import dilate, erode
+from cpu_ref.dsp.cwt import FilterBank, Transform
+from cpu_ref.dsp.masks import dilate, erode
 from cpu_ref.methods.yochum.parameters import BINS_PER_UNIT, BLOCK, Rule
+from cpu_ref.types import Floats, Mask
 
 SIDE_BLOCKS = 25  # 2.5 s hold a beat at any heart rate above 24 bpm
 

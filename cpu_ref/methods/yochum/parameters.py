@@ -5,9 +5,9 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from cpu_ref.cwt import FilterBank, filter_bank
-from cpu_ref.marks import BLOCKS_PER_SECOND, QRS, P, T, Timing
+from cpu_ref.dsp.cwt import FilterBank, filter_bank
 from cpu_ref.parameters import MethodParameters, of_wave, parameter
+from cpu_ref.types import BLOCKS_PER_SECOND, QRS, P, T, Timing
 
 TIMING = Timing(rate_hz=500, peak_reach_ms=8)
 BLOCK = TIMING.rate_hz // BLOCKS_PER_SECOND
@@ -68,7 +68,7 @@ AS_PRINTED = {
 
 @dataclass(frozen=True)
 class Rule:
-    """How one kind of wave is found. Lengths are in samples. kernels/yochum.h declares it too."""
+    """How one kind of wave is found. Lengths are in samples. Kernels declare it too."""
 
     kind: int
     adaptive: bool

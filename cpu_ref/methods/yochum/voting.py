@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_ref.marks import QRS, Floats, Ints, Mask, Rows, T
-from cpu_ref.masks import find_runs
+from cpu_ref.dsp.masks import find_runs
 from cpu_ref.methods.yochum.parameters import TIMING, Rule
+from cpu_ref.types import QRS, Floats, Ints, Mask, Rows, T
 
 TAKEN, FREE, ZONE = range(3)  # by an earlier wave; open to a boundary; open to a mask too
 

@@ -1,0 +1,65 @@
+"""How tall a lead's beats are and how much noise lies between them, two seconds at a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cpu_ref.preprocess.wander_and_hum import UNITS, fixed_point
+from cpu_ref.types import BLOCKS_PER_SECOND, Floats, Mask
+
+STRETCH_BLOCKS = 20  # holds a beat at any rate above 30 a minute
+SLOPE_LAGS_PER_SECOND = 100
+BEAT_CONTRAST = np.float32(
+    0.4
+)  # with beats, quiet blocks are less steep than this share of the top
+SMALLEST_BEAT = np.float32(1 / 128)  # of the tallest thing in the lead
+NOISE_CONTRAST = np.float32(0.5)
+NOISE_ROUGHNESS = np.float32(0.1)  # tells noise from a fast, wide rhythm, which also never rests
+
+
+@dataclass(frozen=True)
+class Stretch:
+    height: np.float32  # the largest range within two neighbouring blocks
+    steepest: np.float32  # the largest of the blocks' mean slopes
+    quiet: np.float32  # their lower quartile
+    drift: np.float32  # the range of the baseline that was subtracted
+
+    @property
+    def is_noise(self) -> bool:
+        restless = self.quiet > NOISE_CONTRAST * self.steepest
+        return bool(restless and self.quiet > NOISE_ROUGHNESS * self.height)
+
+
+def survey(x: Floats, baseline: Floats, live: Mask, rate_hz: int) -> list[Stretch]:
+    """Describe each stretch that has live blocks. The last one takes in what is left over."""
+    starts = np.arange(0, len(x), rate_hz // BLOCKS_PER_SECOND)
+    level = fixed_point(x)
+    earlier = level[np.maximum(np.arange(len(x)) - rate_hz // SLOPE_LAGS_PER_SECOND, 0)]
+    slopes = np.add.reduceat(np.abs(level - earlier), starts) // (rate_hz // BLOCKS_PER_SECOND)
+    highs, lows = np.maximum.reduceat(level, starts), np.minimum.reduceat(level, starts)
+    following = np.minimum(np.arange(len(starts)) + 1, len(starts) - 1)
+    heights = np.maximum(highs, highs[following]) - np.minimum(lows, lows[following])
+
+    n_stretches = max(len(starts) // STRETCH_BLOCKS, 1)
+    stretch_of = np.minimum(np.arange(len(starts)) // STRETCH_BLOCKS, n_stretches - 1)
+    stretches = []
+    for index in range(n_stretches):
+        blocks = np.flatnonzero(live & (stretch_of == index))
+        if len(blocks):
+            ranked = np.sort(slopes[blocks])
+            found = heights[blocks].max(), ranked[-1], ranked[len(blocks) // 4]
+            height, steepest, quiet = np.array(found, np.float32) / UNITS
+            stretches.append(Stretch(height, steepest, quiet, np.ptp(baseline[blocks])))
+    return stretches
+
+
+def typical_height(stretches: list[Stretch]) -> np.float32:
+    """Return the median height of the stretches that show beats; without any, the largest."""
+    tallest = max((stretch.height for stretch in stretches), default=np.float32(0))
+    heights = sorted(
+        stretch.height
+        for stretch in stretches
+        if stretch.quiet < BEAT_CONTRAST * stretch.steepest
+        and stretch.height > SMALLEST_BEAT * tallest
+    )
+    return heights[len(heights) // 2] if heights else tallest

@@ -1,5 +1,0 @@
-"""Whole archives: finding what is left to do, scheduling it, and storing the rows."""
-
-from gpu_delin.archive.runner import Summary, run
-
-__all__ = ["Summary", "run"]

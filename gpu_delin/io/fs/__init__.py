@@ -1,0 +1,1 @@
+"""A file's bytes, wherever it lies."""

@@ -1,0 +1,183 @@
+"""A file's bytes, be it on disk or in a ZIP archive. No handle stays open between reads."""
+
+# Paths are strings here: pathlib alone would cost more than reading a short record.
+# ruff: noqa: PTH116, PTH119
+
+import atexit
+import io
+import os
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from typing import Any, BinaryIO, TypeVar
+
+from gpu_delin.errors import RecordError
+from gpu_delin.io.limits import ANY_INFLATION_BELOW_BYTES, MOST_INFLATION
+
+T = TypeVar("T")
+
+
+def printable(name: str) -> str:
+    """Return a file name as valid Unicode, with bytes that are not UTF-8 written as %XX."""
+    if name.isascii():
+        return name
+    return "".join(f"%{ord(c) & 0xFF:02X}" if "\ud800" <= c <= "\udfff" else c for c in name)
+
+
+def leads_outside(name: str) -> bool:
+    """Whether a path that some file names is absolute or climbs out of its folder."""
+    parts = name.replace("\\", "/").split("/")
+    return not parts[0] or ".." in parts or name[1:3] in (":/", ":\\")
+
+
+class File(ABC):
+    __slots__ = ()
+
+    @property
+    @abstractmethod
+    def name(self) -> str:
+        """The last part of the path, for messages."""
+
+    @abstractmethod
+    def size(self) -> int:
+        """Return the length in bytes, or raise FileNotFoundError."""
+
+    @abstractmethod
+    def read_some(self, offset: int, out: memoryview) -> int:
+        """Fill `out` from `offset` on as far as the file goes, and return how far that was."""
+
+    @abstractmethod
+    def identity(self) -> Hashable:
+        """Return a key for caches, which changes when the file does."""
+
+    @abstractmethod
+    def beside(self, name: str) -> "File":
+        """Return the file at a path relative to this one's folder."""
+
+    def open(self) -> BinaryIO:
+        """Return a seekable stream, for the libraries that want one."""
+        return io.BufferedReader(_Stream(self))
+
+    def read_into(self, offset: int, out: memoryview) -> None:
+        if self.read_some(offset, out) < len(out):
+            raise truncated(self, offset + len(out))
+
+    def read(self, offset: int, length: int) -> bytearray:
+        data = bytearray(length)
+        self.read_into(offset, memoryview(data))
+        return data
+
+    def head(self, most: int) -> bytes:
+        """Return the first `most` bytes, or all of a shorter file."""
+        return bytes(self.read(0, min(most, self.size())))
+
+    def whole(self, limit: int) -> bytes:
+        size = self.size()
+        if size > limit:
+            raise RecordError(
+                f"{self.name} has {size:,} bytes, more than the limit of {limit:,} for its kind"
+            )
+        return self.head(size)
+
+
+class _Stream(io.RawIOBase):
+    def __init__(self, file: File) -> None:
+        self._file = file
+        self._position = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        origin = self._file.size() if whence == os.SEEK_END else (0, self._position)[whence]
+        self._position = max(0, origin + offset)
+        return self._position
+
+    def readinto(self, buffer: Any) -> int:
+        count = self._file.read_some(self._position, memoryview(buffer).cast("B"))
+        self._position += count
+        return count
+
+
+def cached_by_file(most: int) -> Callable[[Callable[[File], T]], Callable[[File], T]]:
+    """Keep a function's results for the last files that it saw, while they do not change."""
+
+    def decorate(function: Callable[[File], T]) -> Callable[[File], T]:
+        results: dict[Hashable, T] = {}
+        lock = threading.RLock()
+        atexit.register(results.clear)  # libraries must let go of streams while Python still runs
+
+        def cached(file: File) -> T:
+            key = file.identity()
+            with lock:
+                results[key] = result = results.pop(key) if key in results else function(file)
+                if len(results) > most:
+                    del results[next(iter(results))]
+            return result
+
+        return cached
+
+    return decorate
+
+
+def check_inflation(what: str, stored: int, inflated: int) -> None:
+    if inflated > max(ANY_INFLATION_BELOW_BYTES, MOST_INFLATION * stored):
+        raise RecordError(
+            f"{what} inflates from {stored} to {inflated} bytes, more than the limit of "
+            f"{MOST_INFLATION} times: if it is a recording, store it uncompressed"
+        )
+
+
+def truncated(file: File, expected: int) -> RecordError:
+    return RecordError(
+        f"{file.name} is truncated: it has {file.size()} bytes, but its header calls for "
+        f"{expected}; copy or download it again"
+    )
+
+
+class DiskFile(File):
+    __slots__ = ("path",)
+
+    _FIRST_READ = 8192  # most headers, in one system call
+    _FLAGS = os.O_RDONLY | getattr(os, "O_BINARY", 0) | getattr(os, "O_NONBLOCK", 0)
+
+    def __init__(self, path: str) -> None:
+        self.path = path
+
+    @property
+    def name(self) -> str:
+        return printable(os.path.basename(self.path))
+
+    def size(self) -> int:
+        return os.stat(self.path).st_size
+
+    def read_some(self, offset: int, out: memoryview) -> int:
+        try:
+            with io.FileIO(self.path) as stream:
+                if offset:
+                    stream.seek(offset)
+                done = stream.readinto(out)
+                while done < len(out) and (more := stream.readinto(out[done:])):
+                    done += more
+                return done
+        except OSError as error:
+            raise RecordError(f"cannot read {self.name}: {error.strerror}") from error
+
+    def whole(self, limit: int) -> bytes:
+        handle = os.open(self.path, self._FLAGS)
+        try:
+            data = os.read(handle, self._FIRST_READ)
+            complete = not os.read(handle, 1)
+        finally:
+            os.close(handle)
+        return data if complete else super().whole(limit)
+
+    def identity(self) -> Hashable:
+        status = os.stat(self.path)
+        return self.path, status.st_ino, status.st_size, status.st_mtime_ns
+
+    def beside(self, name: str) -> "DiskFile":
+        return DiskFile(self.path[: self.path.rfind(os.sep) + 1] + name)

@@ -1,0 +1,144 @@
+// yochum, across the leads: where a wave is looked for, and where they agree that there is one.
+#include "dsp/masks.h"
+#include "methods/yochum/common.h"
+
+constexpr int T_EARLIEST = 40 / SAMPLE_MS, T_LATEST = 560 / SAMPLE_MS;
+constexpr int T_LATEST_PERCENT_OF_RR = 65;
+constexpr int P_EARLIEST = 300 / SAMPLE_MS, P_LATEST = 10 / SAMPLE_MS;
+constexpr int REFRACTORY = 180 / SAMPLE_MS;
+constexpr int SHADOW_BEFORE = 280 / SAMPLE_MS, SHADOW_AFTER = 400 / SAMPLE_MS;
+
+struct Waves {
+    const Mark* marks;
+    int count;
+
+    // The last offset before a sample, or 0.
+    DEVICE int offset_before(int sample) const {
+        const int ended = bisect(count, [&](int k) { return marks[k].offset >= sample; });
+        return ended ? marks[ended - 1].offset : 0;
+    }
+};
+
+struct Zone {
+    int start, stop;
+};
+
+DEVICE Zone t_zone(Waves complexes, int beat) {
+    const Mark* qrs = complexes.marks;
+    int latest = T_LATEST;
+    if (complexes.count > 1) {
+        const int following = lesser(beat + 1, complexes.count - 1);
+        const int rr = qrs[following].onset - qrs[following - 1].onset;
+        latest = lesser(latest, rr * T_LATEST_PERCENT_OF_RR / 100);
+    }
+    return {qrs[beat].offset + T_EARLIEST, qrs[beat].onset + latest};
+}
+
+DEVICE Zone p_zone(Waves complexes, Waves t_waves, int beat) {
+    const int onset = complexes.marks[beat].onset;
+    const int free_from = greater(complexes.offset_before(onset), t_waves.offset_before(onset));
+    return {greater(onset - P_EARLIEST, free_from), onset - P_LATEST};
+}
+
+DEVICE void fill(u8* region, int start, int stop, u8 value) {
+    for (int i : team::each(start, stop)) region[i] = value;
+}
+
+DEVICE void take(u8* region, Waves waves) {
+    for (int k = 0; k < waves.count; ++k)
+        fill(region, waves.marks[k].onset, waves.marks[k].offset + 1, TAKEN);
+    team::sync();
+}
+
+// A block for each window.
+KERNEL(regions, Batch batch, MarkLists lists, Search search, Rule rule) {
+    const i64 window = team::block();
+    const int n = batch.lengths[window];
+    const auto found = [&](int kind, bool by_now) {
+        return Waves{lists.list(window, lists.fused(), kind),
+                     by_now ? lists.count(window, lists.fused(), kind) : 0};
+    };
+    const Waves complexes = found(QRS, rule.kind != QRS), t_waves = found(T, rule.kind == P);
+    u8* const region = search.regions + window * batch.stride;
+    fill(region, 0, n, rule.zoned ? FREE : ZONE);
+    team::sync();
+    for (int beat = 0; rule.zoned && beat < complexes.count; ++beat) {
+        const Zone zone =
+            rule.kind == T ? t_zone(complexes, beat) : p_zone(complexes, t_waves, beat);
+        fill(region, zone.start, lesser(zone.stop, n), ZONE);
+    }
+    team::sync();
+    take(region, complexes);
+    take(region, t_waves);
+}
+
+// Sums the leads' masks into the reliability index, and their magnitudes into `strength`.
+DEVICE void sum_leads(const Batch& batch, const Search& search, i64 window, int n,
+                      int* __restrict__ index, float* __restrict__ strength) {
+    for (int i : team::each(n)) index[i] = 0, strength[i] = 0;
+    for (int lead = 0; lead < batch.n_leads; ++lead) {
+        const i64 start = batch.row(window, lead) * batch.stride;
+        const u8* __restrict__ const mask = search.masks + start;
+        const float* __restrict__ const x = search.magnitudes + start;
+        for (int i : team::each(n)) index[i] += mask[i], strength[i] += x[i];
+    }
+}
+
+DEVICE bool compete(const Span& earlier, const Span& later, const u8* region, const Rule& rule) {
+    const int apart = later.strongest - earlier.strongest;
+    if (apart < REFRACTORY) return true;
+    if (rule.zoned) {
+        int i = earlier.last;
+        while (i < later.first && region[i] != TAKEN) ++i;
+        return i == later.first;
+    }
+    const bool hides_earlier = apart < SHADOW_BEFORE && 2 * earlier.strength < later.strength;
+    const bool hides_later = apart < SHADOW_AFTER && 2 * later.strength < earlier.strength;
+    return rule.adaptive && (hides_earlier || hides_later);
+}
+
+// A block for each window. Scratch: `integers` is (2, stride + 1), `needed` (live_stride), and
+// the others (stride).
+KERNEL(vote, Batch batch, Search search, Rule rule, int capacity, int* integers, float* strength,
+       float* needed, u8* reliable) {
+    const i64 window = team::block();
+    const int n = batch.lengths[window], stride = batch.stride;
+    int* const index = integers + team::slot() * 2 * (stride + 1);
+    int* const edges = index + stride + 1;
+    strength += team::slot() * stride;
+    needed += team::slot() * batch.live_stride;
+    reliable += team::slot() * stride;
+
+    sum_leads(batch, search, window, n, index, strength);
+    for (int block : team::each(ceil_div(n, BLOCK)))
+        needed[block] = rule.least_agreement * float(batch.voters(window, block * BLOCK));
+    int total = 0;
+    for (int i : team::each(n)) total += index[i];
+    const int mean = team::sum(total) / n;
+    team::each_in_pieces(n, BLOCK, [=](int i, int block, int) {
+        reliable[i] = (index[i] > mean) & (float(index[i]) >= needed[block]);
+    });
+    team::sync();
+
+    const int n_runs = find_runs(reliable, n, edges);
+    int* const strongest = index;  // which has done its job
+    for (int run : team::each(n_runs)) {
+        int best = edges[2 * run];
+        for (int i = best + 1; i < edges[2 * run + 1]; ++i)
+            if (strength[i] > strength[best]) best = i;
+        strongest[run] = best;
+    }
+    team::sync();
+
+    if (!team::leader()) return;
+    const u8* const region = search.regions + window * stride;
+    Span* const spans = search.spans + window * capacity;
+    int count = 0;
+    for (int run = 0; run < n_runs; ++run) {
+        const int top = strongest[run];
+        const Span span{edges[2 * run], top, edges[2 * run + 1] - 1, strength[top]};
+        if (!count || !compete(spans[count - 1], span, region, rule)) spans[count++] = span;
+        else if (span.strength > spans[count - 1].strength) spans[count - 1] = span;
+    }
+    search.span_counts[window] = count;
+}

@@ -1,0 +1,123 @@
+// Makes one channel's waves a sequence without overlaps, on one thread.
+#pragma once
+
+#include "postprocess/rows.h"
+
+// A wave that is kept. `mark` counts from the start of its channel's first list.
+struct Kept {
+    int mark, kind, beat;
+};
+
+// A QRS of the fused channel.
+struct Beat {
+    int mark, peak;
+};
+
+// A window's beats, in order.
+struct Beats {
+    Beat* list;
+    int count = 0;
+    int next = 0;  // the last answer of `from`: the following one is rarely more than a step away
+
+    DEVICE const Beat& operator[](int beat) const { return list[beat]; }
+
+    // The first beat that peaks at `sample` or later, or `count`.
+    DEVICE int from(int sample) {
+        while (next < count && list[next].peak < sample) ++next;
+        while (next > 0 && list[next - 1].peak >= sample) --next;
+        return next;
+    }
+
+    DEVICE int nearest(int sample, int tolerance) {
+        from(sample);
+        const int before = next > 0 ? sample - list[next - 1].peak : tolerance + 1;
+        const int after = next < count ? list[next].peak - sample : tolerance + 1;
+        return lesser(before, after) > tolerance ? NONE : before <= after ? next - 1 : next;
+    }
+};
+
+// Takes a channel's placed marks from its three lists in the order of their peaks.
+struct Merger {
+    const Mark* marks;
+    const int* counts;
+    int capacity;
+    int at[KINDS] = {};
+
+    DEVICE bool take(Kept& next) {
+        int peak = 0;
+        next = {NONE, NONE, NONE};
+        UNROLL for (int turn = 0; turn < KINDS; ++turn) {
+            const int kind = (QRS + turn) % KINDS;
+            const Mark* list = marks + kind * capacity;
+            while (at[kind] < counts[kind] && list[at[kind]].peak == NONE) ++at[kind];
+            if (at[kind] == counts[kind] || (next.mark != NONE && list[at[kind]].peak >= peak))
+                continue;
+            peak = list[at[kind]].peak;
+            next = {kind * capacity + at[kind], kind, NONE};
+        }
+        UNROLL for (int kind = 0; kind < KINDS; ++kind) at[kind] += kind == next.kind;
+        return next.mark != NONE;
+    }
+};
+
+DEVICE int keep_waves(Kept* kept, Merger merger, Beats& beats, const Spans& spans, bool fused) {
+    const Mark* marks = merger.marks;
+    int n = 0, last_beat_with_t = NONE;
+    Kept last_qrs = {NONE, QRS, NONE};
+    for (Kept wave; merger.take(wave);) {
+        const int peak = marks[wave.mark].peak;
+        if (wave.kind == QRS) {
+            wave.beat = fused ? beats.count : beats.nearest(peak, spans.same_beat);
+            const bool repeated = last_qrs.mark != NONE &&
+                                  (peak <= marks[last_qrs.mark].peak || wave.beat == last_qrs.beat);
+            if (wave.beat == NONE || repeated) continue;
+            while (n && kept[n - 1].kind != QRS &&
+                   marks[kept[n - 1].mark].peak >= first_sample(marks[wave.mark]))
+                --n;
+            if (fused) beats.list[beats.count++] = {wave.mark, peak};
+            last_qrs = wave;
+        } else if ((n && peak <= marks[kept[n - 1].mark].peak) ||
+                   (last_qrs.mark != NONE && peak <= last_sample(marks[last_qrs.mark]))) {
+            continue;
+        } else if (wave.kind == T) {
+            wave.beat = beats.from(peak) - 1;
+            if (wave.beat <= last_beat_with_t || peak - beats[wave.beat].peak > spans.longest_rt)
+                continue;
+            last_beat_with_t = wave.beat;
+        }
+        kept[n++] = wave;
+    }
+    return n;
+}
+
+DEVICE void give_p_waves_their_beats(Kept* kept, int n, const Mark* marks, Beats& beats,
+                                     const Spans& spans) {
+    for (int i = n - 1, taken = beats.count; i >= 0; --i) {
+        if (kept[i].kind != P) continue;
+        const int peak = marks[kept[i].mark].peak, beat = beats.from(peak);
+        if (beat < taken && beats[beat].peak - peak <= spans.longest_pr)
+            kept[i].beat = taken = beat;
+    }
+}
+
+DEVICE void part(Mark& earlier, bool earlier_is_qrs, Mark& later, bool later_is_qrs) {
+    const int end = last_sample(earlier), start = first_sample(later);
+    if (end < start) return;
+    const int wanted = earlier_is_qrs == later_is_qrs ? (end + start) / 2
+                       : earlier_is_qrs               ? end
+                                                      : start - 1;
+    const int cut = clamp(wanted, earlier.peak, later.peak - 1);
+    if (earlier.offset != NONE) earlier.offset = lesser(end, cut);
+    if (later.onset != NONE) later.onset = greater(start, cut + 1);
+}
+
+// Returns how many waves are kept. The fused channel goes first and fills `beats`.
+DEVICE int put_in_order(Kept* kept, Mark* marks, const int* counts, int capacity, Beats& beats,
+                        const Spans& spans, bool fused) {
+    const int n = keep_waves(kept, {marks, counts, capacity}, beats, spans, fused);
+    give_p_waves_their_beats(kept, n, marks, beats, spans);
+    for (int i = 1; i < n; ++i)
+        part(marks[kept[i - 1].mark], kept[i - 1].kind == QRS, marks[kept[i].mark],
+             kept[i].kind == QRS);
+    return n;
+}

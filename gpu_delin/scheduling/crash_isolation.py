@@ -1,0 +1,116 @@
+"""Feeding records to the engine so that a bad one fails alone, however badly it behaves."""
+
+import logging
+import threading
+from collections import Counter, deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from gpu_delin.errors import DelinError
+from gpu_delin.io import ReadOptions, Source, open_record
+from gpu_delin.record import Record, Rejected
+from gpu_delin.store.saved_windows import has_advanced
+from gpu_delin.tables.spec import Chunk
+
+log = logging.getLogger(__name__)
+
+CRASH_MESSAGE = "the worker process died twice on this record: it crashed or ran out of memory"
+MOST_DEATHS = 16  # of workers that held one task
+_CRASHES_TO_BLAME = 2
+_TRACE = "trace"
+_ENTERED, _LEFT = b"[", b"]"
+
+Run = Callable[[Iterable[Record | Rejected]], Iterator[Chunk]]  # the engine's
+Chunks = Generator[Chunk, None, None]
+
+_one_suspect_at_a_time = threading.Lock()  # so that a crash is not laid on another thread's record
+
+
+def in_batches(
+    run: Run, sources: Iterator[Source], options: ReadOptions, start_over: Callable[[], None]
+) -> Chunks:
+    """Delineate at full speed. If a batch raises, look among its records for the cause.
+
+    `start_over` is told to forget the chunks of a record that was left half done.
+    """
+    in_hand: deque[Source] = deque()
+
+    def records() -> Iterator[Record | Rejected]:
+        for source in sources:
+            in_hand.append(source)
+            yield _open(source, options)
+
+    while True:
+        try:
+            for chunk in run(records()):
+                for _ in range(chunk.tables["records"].num_rows):
+                    in_hand.popleft()
+                yield chunk
+            return
+        except Exception as error:
+            start_over()
+            is_explained = isinstance(error, MemoryError) and bool(in_hand)  # by their number
+            while in_hand:
+                is_explained |= yield from _alone(run, in_hand.popleft(), options)
+            if not is_explained:
+                raise
+
+
+def after_a_death(
+    run: Run, sources: Iterator[Source], options: ReadOptions, folder: Path, dead: list[Path]
+) -> Chunks:
+    """Delineate one record at a time, with a trace in `folder` of which one it is.
+
+    A record that crashes its worker ends the trace of every `dead` attempt at the same place.
+    A worker that was killed from outside ends it at another, or leaves none, or had got
+    further into a long record than the one before.
+    """
+    blamed = _blamed(dead)
+    with (folder / _TRACE).open("wb", buffering=0) as trace:
+        for place, source in enumerate(sources):
+            if place in blamed:
+                yield from run([Rejected(source.name, "failed", CRASH_MESSAGE)])
+                return  # commit now, before a second such record can spoil this attempt too
+            with _one_suspect_at_a_time:
+                trace.write(_ENTERED)
+                yield from _alone(run, source, options)
+                trace.write(_LEFT)
+
+
+def too_many_deaths(deaths: int) -> DelinError:
+    return DelinError(
+        f"{deaths} workers died on one task, and no one record is the cause: see their logs and "
+        "memory limits, then run the same command again to go on"
+    )
+
+
+def _blamed(attempts: Iterable[Path]) -> set[int]:
+    deaths: Counter[int] = Counter()
+    for attempt in attempts:
+        with suppress(FileNotFoundError):
+            trace = (attempt / _TRACE).read_bytes()
+            if trace.endswith(_ENTERED) and not has_advanced(attempt):
+                deaths[trace.count(_LEFT)] += 1
+    return {place for place, count in deaths.items() if count >= _CRASHES_TO_BLAME}
+
+
+def _alone(run: Run, source: Source, options: ReadOptions) -> Generator[Chunk, None, bool]:
+    """Return whether the record made the engine raise."""
+    try:
+        yield from run([_open(source, options)])
+    except (RuntimeError, OSError):  # the device or the machine: every record would fail
+        raise
+    except Exception as error:
+        log.debug("cannot delineate %s", source.name, exc_info=True)
+        yield from run([Rejected.because(source.name, error)])
+        return True
+    return False
+
+
+def _open(source: Source, options: ReadOptions) -> Record | Rejected:
+    try:
+        return open_record(source, options)
+    except Exception as error:
+        log.debug("cannot open %s", source.name, exc_info=True)
+        return Rejected.because(source.name, error)

@@ -1,0 +1,217 @@
+"""`gpu_delin.run`: from the arguments to where the work is done."""
+
+import itertools
+import logging
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gpu_delin.devices import BACKENDS, resolve_backend
+from gpu_delin.errors import BackendError, DelinError, UsageError
+from gpu_delin.io import ReadOptions, find_sources
+from gpu_delin.scheduling.processes import may_have_children
+from gpu_delin.scheduling.resources import allowed_cpus, visible_gpus
+from gpu_delin.scheduling.state import Campaign
+from gpu_delin.scheduling.task import Job, Receipt, explaining_write_errors
+from gpu_delin.scheduling.work_queue import Backlog
+from gpu_delin.store import layout, saved_windows
+from gpu_delin.store.done_index import Ledger
+from gpu_delin.store.parquet import TableFile
+from gpu_delin.store.prepare import working_in
+from gpu_delin.store.settings import Settings
+from gpu_delin.store.shard import Shard
+from gpu_delin.store.transaction import FAILED
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+log = logging.getLogger(__name__)
+
+PathLike = str | os.PathLike[str]
+
+# Starting a cluster takes seconds. A job of more records gets one at once; a smaller one starts
+# alone, and gets one only if what is left would take longer than this.
+SMALL_JOB_RECORDS = 5000
+SMALL_JOB_S = 8.0
+_SMALL_JOB_LISTING_S = 10.0
+_GPU_BACKENDS = ("auto", "cuda")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    """How many records a run left in each state, and how long it took."""
+
+    ok: int
+    failed: int
+    skipped: int  # they hold no ECG
+    already_done: int  # by an earlier run, and not counted above
+    seconds: float
+
+
+def run(
+    inputs: PathLike | Iterable[PathLike],
+    out: PathLike,
+    *,
+    method: str = "atrousnet",
+    backend: str = "auto",
+    params: Mapping[str, Any] | None = None,
+    leads: Sequence[str] | None = None,
+    fs: float | None = None,
+    points: bool = False,
+    workers: int | None = None,
+    client: "Client | None" = None,
+    shard: tuple[int, int] = (0, 1),
+    overwrite: bool = False,
+) -> Summary:
+    """Delineate the records in `inputs` that the folder `out` does not hold yet.
+
+    The arguments are those of `gpu-delin run`, with the method's parameters as a mapping, and
+    `shard` as (I, N). Pass a Dask `client` to use a cluster whose workers see the same paths.
+
+    A record that fails is counted and described in the table `records`; it raises nothing.
+    DelinError means that the job could not be done, and leaves what was saved intact.
+    """
+    given = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+    paths = [Path(os.path.abspath(path)) for path in given]  # noqa: PTH100 (links keep their names)
+    folder, share = layout.for_arrow(Path(out).resolve()), Shard.checked(*shard)
+    _check_options(backend, workers, client, share, overwrite)
+    names = [leads] if isinstance(leads, str) else leads
+    options = ReadOptions(leads=None if names is None else tuple(names), fs=fs)
+    settings = Settings.of(method, params, options, points)
+    if client is None:
+        backend = _local_backend(backend)
+
+    sources = find_sources(paths)
+    if (first := next(sources, None)) is None:
+        raise DelinError(f"no records found in {', '.join(map(str, paths)) or 'no input'}")
+    try:
+        with working_in(folder, settings, paths, share, overwrite) as session:
+            ledger = Ledger(folder, share)
+            saved_windows.discard(folder, ledger.is_done)
+            backlog = Backlog(s for s in itertools.chain([first], sources) if ledger.claim(s.name))
+            description = {"inputs": list(map(str, paths)), "shard": str(share)}
+            campaign = Campaign(Job(session, settings, backend), backlog, description)
+            with explaining_write_errors(session):
+                _work(campaign, workers, client)
+                _restore_failures(campaign, ledger)
+    except OSError as error:
+        raise DelinError(f"cannot write to {folder}: {error.strerror or error}") from error
+    if ledger.n_already_done:
+        _warn_of_other_inputs(folder, paths, ledger.n_already_done)
+    return Summary(
+        **{status: campaign.statuses[status] for status in ("ok", "failed", "skipped")},
+        already_done=ledger.n_already_done,
+        seconds=campaign.elapsed_s,
+    )
+
+
+def _check_options(
+    backend: str, workers: int | None, client: "Client | None", shard: Shard, overwrite: bool
+) -> None:
+    if backend not in BACKENDS:
+        raise UsageError(f"unknown backend {backend!r}: choose from {', '.join(BACKENDS)}")
+    if workers is not None and workers < 1:
+        raise UsageError(f"--workers must be 1 or more, not {workers}")
+    if workers is not None and client is not None:
+        raise UsageError("an existing cluster brings its own workers: leave out --workers")
+    if workers not in (None, 1) and not may_have_children():
+        raise UsageError("a worker of a pool or a cluster cannot start workers: pass workers=1")
+    if client is not None and client.status in ("closing", "closed"):
+        raise UsageError("the Client is closed: call `run` while it is open")
+    if client is not None and client.asynchronous:
+        raise UsageError("`run` blocks, and needs a Client that was made without asynchronous=True")
+    if overwrite and shard.total > 1:
+        raise UsageError(
+            "--overwrite with --shard would delete the other shards' work: use a new folder"
+        )
+
+
+def _local_backend(backend: str) -> str:
+    """Fail before the folder is touched. "auto" stays only if there is a GPU.
+
+    The GPU is not opened here: one in exclusive mode would then be closed to our own worker.
+    """
+    if backend in _GPU_BACKENDS:
+        from gpu_delin.devices.cuda import usable_gpu
+
+        try:
+            usable_gpu()
+        except BackendError:
+            if backend == "cuda":
+                raise
+            return resolve_backend(backend)
+    return backend
+
+
+def _work(campaign: Campaign, workers: int | None, client: "Client | None") -> None:
+    try:
+        if client is not None:
+            from gpu_delin.scheduling.dask_dispatch import dispatch
+
+            dispatch(campaign, client)
+        else:
+            _work_locally(campaign, workers if may_have_children() else 1)
+    finally:
+        campaign.progress.close()
+
+
+def _work_locally(campaign: Campaign, workers: int | None) -> None:
+    backlog = campaign.backlog
+    gpus = visible_gpus() if workers != 1 and campaign.job.backend in _GPU_BACKENDS else []
+    n_workers = workers or len(gpus) or allowed_cpus()
+    if n_workers == 1:
+        campaign.work_alone()
+    elif workers is None:
+        _work_while_small(campaign)
+    backlog.list_ahead(records=n_workers)
+    if backlog:
+        from gpu_delin.scheduling.dask_cluster import local_cluster
+        from gpu_delin.scheduling.dask_dispatch import dispatch
+
+        with local_cluster(min(n_workers, backlog.n_waiting), gpus) as client:
+            dispatch(campaign, client)
+
+
+def _work_while_small(campaign: Campaign) -> None:
+    """Do what is not worth a cluster."""
+    backlog = campaign.backlog
+
+    def worth_a_cluster(receipt: Receipt) -> bool:
+        left_s = backlog.n_waiting * receipt.seconds / receipt.n_records
+        return left_s > SMALL_JOB_S and backlog.n_waiting > 1
+
+    backlog.list_ahead(records=SMALL_JOB_RECORDS, seconds=_SMALL_JOB_LISTING_S)
+    if backlog.listed_all:
+        campaign.work_alone(until=worth_a_cluster)
+
+
+def _restore_failures(campaign: Campaign, ledger: Ledger) -> None:
+    if tables := list(ledger.unclaimed_failures()):
+        session = campaign.job.session
+        attempt = session.begin(campaign.next_part())
+        file = TableFile(attempt / FAILED)
+        for table in tables:
+            file.add(table)
+        file.finish()
+        session.commit(attempt, {})
+
+
+def _warn_of_other_inputs(out: Path, inputs: Sequence[Path], n_already_done: int) -> None:
+    first = layout.read_manifest(out)["inputs"]
+    pairs = zip(_name_roots(map(Path, first)), _name_roots(inputs), strict=False)
+    if any(then != now for then, now in pairs):
+        log.warning(
+            "%s was begun with %s, and already has %d records named like those given now. "
+            "If these are other recordings, give them a folder of their own",
+            out,
+            ", ".join(first),
+            n_already_done,
+        )
+
+
+def _name_roots(inputs: Iterable[Path]) -> list[Path]:
+    """Return what record names are relative to. Of equal names, the first root's keeps it."""
+    roots = (path if path.is_dir() or path.suffix == ".zip" else path.parent for path in inputs)
+    return list(dict.fromkeys(roots))

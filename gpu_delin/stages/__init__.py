@@ -1,0 +1,1 @@
+"""What launches kernels. cpu_ref says what they compute."""

@@ -1,0 +1,151 @@
+"""Launches the conditioning of a batch."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cpu_ref.preprocess import gaps
+from cpu_ref.preprocess.quality import LEAD_REPORT
+from cpu_ref.preprocess.resample import FRACTION_BITS, resampling
+from cpu_ref.preprocess.wander_and_hum import WANDER_TAPS, mains_cycles
+from cpu_ref.types import BLOCKS_PER_SECOND, Floats
+from gpu_delin.devices.base import Buffer, Queue
+from gpu_delin.devices.signatures import element_type
+from gpu_delin.stages.batch import Batch
+
+MOST_LANES = 16
+ROW_MULTIPLE = 64
+
+
+@dataclass(frozen=True, slots=True)
+class Recorded:
+    """The leads of a batch at their own rate; kernels/preprocess/gaps.h declares it."""
+
+    samples: Buffer
+    gap_lists: Buffer
+    gap_counts: Buffer
+    facts: Buffer
+    reports: Buffer
+    lengths: Buffer
+    n_leads: int
+    stride: int
+    gap_capacity: int
+    shortest_gap: int
+    step: int
+
+
+def row_stride(n_samples: int) -> int:
+    """Return a row's length in memory: aligned, and with room to read a vector beyond its end."""
+    return -(-(n_samples + MOST_LANES) // ROW_MULTIPLE) * ROW_MULTIPLE
+
+
+def condition(
+    queue: Queue, frames: NDArray[Any], lengths: list[int], fs: float, rate_hz: int
+) -> tuple[Recorded, Batch]:
+    """Condition `frames`: raw samples as (windows, row_stride(longest), leads)."""
+    to_rate = resampling(fs, rate_hz)
+    recorded = _unpack(queue, frames, lengths, fs, to_rate.step)
+    batch = _empty_batch(queue, [to_rate.length(n) for n in lengths], recorded.n_leads, rate_hz)
+    n_taps = len(to_rate.anti_alias)
+    taps = queue.constant(to_rate.anti_alias) if n_taps else None
+    filters = {
+        "anti_alias": {"taps": taps, "n_taps": n_taps},
+        "wander": queue.constant(WANDER_TAPS),
+        "mains_cycles": queue.constant(_padded_mains_cycles(rate_hz)),
+    }
+    phase_margins = 3 * MOST_LANES * (to_rate.step >> FRACTION_BITS)  # see `decimate`
+    work = _workspace(queue, batch, recorded.stride + phase_margins if n_taps else 1)
+    queue.launch(
+        "preprocess/preprocess.condition_leads",
+        batch.n_rows,
+        recorded=recorded,
+        filters=filters,
+        work=work,
+        batch=batch,
+    )
+    queue.launch(
+        "preprocess/preprocess.choose_leads", batch.n_windows, recorded=recorded, batch=batch
+    )
+    return recorded, batch
+
+
+def upload_integers(queue: Queue, values: list[int]) -> Buffer:
+    staged = queue.staging((len(values),), np.int32)
+    staged[:] = values
+    return queue.upload(staged)
+
+
+def _unpack(
+    queue: Queue, frames: NDArray[Any], lengths: list[int], fs: float, step: int
+) -> Recorded:
+    n_windows, stride, n_leads = frames.shape
+    n_rows, channels = n_windows * n_leads, (n_windows, n_leads + 1)
+    shortest_gap = gaps.duration_in_samples(gaps.SHORTEST_GAP_MS, fs)
+    gap_capacity = stride // shortest_gap + 1
+    recorded = Recorded(
+        samples=queue.empty((n_rows, stride), np.float32),
+        gap_lists=queue.empty((*channels, gap_capacity), element_type("preprocess/gaps", "Gap")),
+        gap_counts=queue.empty(channels, np.int32),
+        facts=queue.empty((n_rows,), element_type("preprocess/gaps", "LeadFacts")),
+        reports=queue.empty((n_windows, n_leads), LEAD_REPORT),
+        lengths=upload_integers(queue, lengths),
+        n_leads=n_leads,
+        stride=stride,
+        gap_capacity=gap_capacity,
+        shortest_gap=shortest_gap,
+        step=step,
+    )
+    queue.launch(
+        f"preprocess/gaps.unpack_{frames.dtype.name}",
+        n_rows,
+        frames=queue.upload(frames),
+        recorded=recorded,
+        limits={
+            "shortest_padding": gaps.duration_in_samples(gaps.SHORTEST_PADDING_MS, fs),
+            "shortest_flat": gaps.duration_in_samples(gaps.SHORTEST_FLAT_MS, fs),
+        },
+        edges=queue.scratch(n_rows, (stride + 1,), np.int32),
+    )
+    return recorded
+
+
+def _empty_batch(queue: Queue, lengths: list[int], n_leads: int, rate_hz: int) -> Batch:
+    rows = (len(lengths), n_leads)
+    stride = row_stride(max(lengths))
+    live_stride = stride * BLOCKS_PER_SECOND // rate_hz + 1
+    return Batch(
+        signal=queue.empty((*rows, stride), np.float32),
+        live=queue.empty((*rows, live_stride), np.uint8),
+        usable=queue.empty(rows, np.uint8),
+        lengths=upload_integers(queue, lengths),
+        n_windows=len(lengths),
+        n_leads=n_leads,
+        stride=stride,
+        live_stride=live_stride,
+        rate_hz=rate_hz,
+    )
+
+
+def _workspace(queue: Queue, batch: Batch, n_filtered: int) -> dict[str, Any]:
+    room = batch.live_stride + len(WANDER_TAPS) + MOST_LANES
+    types = {"means": "float", "baseline": "float", "hum": "Hum", "stretches": "Stretch"}
+    return {
+        "room": room,
+        "filtered_room": n_filtered,
+        "filtered": queue.scratch(batch.n_rows, (n_filtered,), np.float32),
+        "blocks": queue.scratch(batch.n_rows, (3, room), np.int32),
+        **{
+            name: queue.scratch(
+                batch.n_rows, (room,), element_type("preprocess/preprocess", type_name)
+            )
+            for name, type_name in types.items()
+        },
+    }
+
+
+@cache
+def _padded_mains_cycles(rate_hz: int) -> Floats:
+    return np.pad(mains_cycles(rate_hz).ravel(), (0, MOST_LANES))

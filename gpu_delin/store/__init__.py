@@ -1,0 +1,1 @@
+"""The stored result: its layout, and adding to it safely."""

@@ -1,0 +1,154 @@
+"""Making an output folder ready: creating it, checking that a run fits it, or clearing it."""
+
+import dataclasses
+import logging
+import platform
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+import gpu_delin
+from gpu_delin.errors import DelinError
+from gpu_delin.store import layout, saved_windows
+from gpu_delin.store.atomic import listing, place_first, sync, write_json
+from gpu_delin.store.parquet import write_empty
+from gpu_delin.store.settings import Settings
+from gpu_delin.store.shard import Shard
+from gpu_delin.store.transaction import Session
+from gpu_delin.tables.spec import FORMAT_VERSION, SCHEMAS
+
+log = logging.getLogger(__name__)
+
+_CLEARING = "clearing"  # this file in _pending says that an --overwrite was cut short
+
+
+@cache
+def versions() -> dict[str, str]:
+    return {
+        "gpu-delin": gpu_delin.__version__,
+        "python": platform.python_version(),
+        "numpy": np.__version__,
+        "pyarrow": pa.__version__,
+        "pywavelets": metadata.version("pywavelets"),  # pywt.__version__ can be a release behind
+    }
+
+
+def timestamp() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")
+
+
+@contextmanager
+def working_in(
+    out: Path, settings: Settings, inputs: Sequence[Path], shard: Shard, overwrite: bool
+) -> Iterator[Session]:
+    """Open a session that has the shard's records to itself, in a folder fit for its rows."""
+    clearing = out / layout.PENDING / _CLEARING
+    if clearing.exists():
+        if shard.total > 1:
+            raise DelinError(f"an --overwrite of {out} was cut short: run once without --shard")
+        overwrite = True
+    elif _holds_result(out) and not overwrite:
+        _check_same_settings(out, settings)  # before a wrong command can stop a right one
+        _check_no_table_is_gone(out, settings)
+        _warn_of_other_version(out)
+    session = Session.open(out, shard)
+    try:
+        session.take_over(shard)
+        if overwrite:
+            clearing.touch()
+            _clear(out)
+            clearing.unlink(missing_ok=True)
+        elif shard.total == 1:
+            _drop_orphans(out)
+        _create(session, settings, inputs)
+        yield session
+    finally:
+        with suppress(DelinError):  # the next run will close it, and this must hide no error
+            session.close()
+        if shard.total == 1:  # else another task may be about to open a session in it
+            for folder in (saved_windows.folder_in(out), out / layout.PENDING):
+                with suppress(OSError):
+                    folder.rmdir()
+
+
+def _holds_result(out: Path) -> bool:
+    """Tell our result from a new folder, and refuse one with others' files in our places."""
+    if out.exists() and not out.is_dir():
+        raise DelinError(f"{out} is a file: the output is a folder")
+    # In this order, because a task beside us would create run.json before any of these.
+    taken = [name for name in (*SCHEMAS, layout.HISTORY) if _is_taken(out / name)]
+    if (out / layout.MANIFEST).exists():
+        layout.read_manifest(out)
+        return True
+    if taken:
+        raise DelinError(
+            f"{out / taken[0]} is not empty, and there is no {layout.MANIFEST} to say that "
+            "gpu-delin wrote it: use another folder"
+        )
+    return False
+
+
+def _is_taken(path: Path) -> bool:
+    return path.is_file() or bool(listing(path))
+
+
+def _check_same_settings(out: Path, settings: Settings) -> None:
+    if differences := settings.differences(layout.read_manifest(out)):
+        raise DelinError(
+            f"{out} was made with {'; '.join(differences)}. Use the same settings to go on, "
+            "another folder, or --overwrite to start again"
+        )
+
+
+def _check_no_table_is_gone(out: Path, settings: Settings) -> None:
+    for table in settings.tables if layout.parts(out, "records") else ():
+        if not (out / table).is_dir():
+            raise DelinError(f"{out / table} is gone: bring it back, or use --overwrite")
+
+
+def _warn_of_other_version(out: Path) -> None:
+    begun_by = layout.read_manifest(out)["versions"]["gpu-delin"]
+    if begun_by != gpu_delin.__version__:
+        log.warning("%s was begun by gpu-delin %s, whose rows may differ a little", out, begun_by)
+
+
+def _drop_orphans(out: Path) -> None:
+    """Finish deleting the parts that the user deleted from `records`: they will be done again."""
+    listed = {path.name for path in layout.parts(out, "records")}
+    for table in SCHEMAS:
+        for path in layout.parts(out, table):
+            if path.name not in listed and layout.is_ours(path):
+                path.unlink()
+
+
+def _clear(out: Path) -> None:
+    saved_windows.discard(out)
+    for name in (*SCHEMAS, layout.HISTORY):
+        for path in listing(out / name):
+            if layout.is_ours(path):
+                path.unlink(missing_ok=True)
+        with suppress(OSError):  # it stays if the user keeps something in it
+            (out / name).rmdir()
+    (out / layout.MANIFEST).unlink(missing_ok=True)
+
+
+def _create(session: Session, settings: Settings, inputs: Sequence[Path]) -> None:
+    """Add whatever is missing of an empty result. Other shards may be doing the same."""
+    out, draft = session.out, session.draft
+    if not (out / layout.MANIFEST).exists():
+        made = {"created": timestamp(), "inputs": list(map(str, inputs)), "versions": versions()}
+        write_json(draft, {"format_version": FORMAT_VERSION} | dataclasses.asdict(settings) | made)
+        place_first(draft, out / layout.MANIFEST)
+    _check_same_settings(out, settings)
+    for table in settings.tables:
+        if not (out / table / layout.EMPTY).exists():
+            write_empty(draft, table)
+            sync(draft)
+            (out / table).mkdir(exist_ok=True)
+            place_first(draft, out / table / layout.EMPTY)

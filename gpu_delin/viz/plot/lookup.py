@@ -1,0 +1,59 @@
+"""Finding a few records in an archive, by the names that `run` gives them."""
+
+import os
+from collections.abc import Sequence
+from itertools import islice
+from pathlib import Path, PurePosixPath
+
+from gpu_delin.errors import DelinError, UsageError
+from gpu_delin.io import Source, find_sources
+
+
+def find_named(inputs: Sequence[Path], names: set[str]) -> dict[str, Source]:
+    """Return those of the records that exist. Listing an archive can take minutes: try without."""
+    found = {name: source for name in names if (source := _wfdb_record_in(inputs[0], name))}
+    if len(found) < len(names):
+        for source in find_sources(inputs):
+            if source.name in names:
+                found[source.name] = source
+                if len(found) == len(names):
+                    break
+    return found
+
+
+def find_one(path: Path, name: str | None) -> Source:
+    """Return the record with this name, or without a name the only one."""
+    if name is not None:
+        if source := find_named([path], {name}).get(name):
+            return source
+        raise DelinError(f"{path} has no record {name!r}: give a path below it, with no extension")
+    first = list(islice(find_sources([path]), 3))
+    if not first:
+        raise DelinError(f"no records found in {path}")
+    if len(first) > 1:
+        examples = ", ".join(source.name for source in first)
+        raise UsageError(
+            f"{path} holds several records: choose one with --record ({examples}, ...)"
+        )
+    return first[0]
+
+
+def possible_names(source: Source) -> list[str]:
+    """Return what a run on any folder above the record would have called it, the longest first."""
+    path = Path(source.path)
+    if source.member is not None:
+        parts = [*path.with_suffix("").parts[1:], *source.name.split("/")]
+    else:
+        own_parts = source.name.split("/")[-1 if source.row is None else -2 :]
+        parts = [*path.parent.parts[1:], *own_parts]
+    return ["/".join(parts[first:]) for first in range(len(parts))]
+
+
+def _wfdb_record_in(folder: Path, name: str) -> Source | None:
+    """A WFDB record is always named by its header's place in the first input."""
+    below = PurePosixPath(f"{name}.hea")
+    if below.is_absolute() or ".." in below.parts:
+        return None
+    if not os.path.isfile(folder / below):  # noqa: PTH113 (Path raises for a name too long)
+        return None
+    return next(find_sources([folder / below]))._replace(name=name)

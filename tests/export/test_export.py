@@ -1,0 +1,172 @@
+import csv
+import shutil
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import wfdb
+
+from gpu_delin.cli import main
+from gpu_delin.export import common, export_annotations, export_csv
+from gpu_delin.io import find_sources
+from gpu_delin.store import layout
+from gpu_delin.synthetic import generate_ecg, write_record
+from gpu_delin.tables.spec import FORMAT_VERSION, SCHEMAS
+from tests.io.recordings import write_wfdb
+
+
+def write_result(out, **tables):
+    out.mkdir()
+    (out / layout.MANIFEST).write_text(f'{{"format_version": {FORMAT_VERSION}}}')
+    for name, rows in tables.items():
+        (out / name).mkdir()
+        pq.write_table(pa.Table.from_pylist(rows, SCHEMAS[name]), out / name / "part-0.parquet")
+    return out
+
+
+def record_row(name="r", fs=500.0, status="ok"):
+    return {"record": name, "fs": fs, "status": status}
+
+
+def wave_row(wave, points, morphology=None, channel=-1, record="r"):
+    row = {"record": record, "channel": channel, "wave": wave, "morphology": morphology}
+    return row | dict(zip(("onset", "peak", "offset"), points, strict=True))
+
+
+def marks(path, extension="delin"):
+    found = wfdb.rdann(str(path), extension)
+    return list(zip(found.sample.tolist(), found.symbol, found.num.tolist(), strict=True))
+
+
+def export(*arguments):
+    return main(["export", *map(str, arguments)])
+
+
+@pytest.mark.parametrize("batch_rows", [1, 1000])
+def test_conventions_and_long_gaps(tmp_path, monkeypatch, batch_rows):
+    monkeypatch.setattr(common, "BATCH_ROWS", batch_rows)
+    far = 5 * 10**9
+    waves = [
+        wave_row("P", (0, 0, 20), "-"),
+        wave_row("QRS", (20, 30, 40), "qRs"),
+        wave_row("QRS", (21, 31, 41), channel=3),
+        wave_row("T", (None, 1063, None), "-"),
+        wave_row("T", (2087, 70_000, 70_001), "+-"),
+        wave_row("T", (far, far + 1, far + 2), "-+"),
+    ]
+    leads = [{"record": "r", "channel": 3}, {"record": "r", "channel": 4}]
+    out = write_result(tmp_path / "out", records=[record_row(fs=513.625)], waves=waves, leads=leads)
+    assert export_annotations(out, tmp_path / "dest", per_lead=True) == (1, 3)
+    path = tmp_path / "dest" / "r"
+    assert marks(path) == [
+        *((0, "(", 0), (0, "p", 0), (20, ")", 0), (20, "(", 1), (30, "N", 0), (40, ")", 1)),
+        *((1063, "t", 1), (2087, "(", 2), (70_000, "t", 5), (70_001, ")", 2)),
+        *((far, "(", 2), (far + 1, "t", 4), (far + 2, ")", 2)),
+    ]
+    lead = wfdb.rdann(str(path), "delin3")
+    assert (lead.fs, lead.sample.tolist(), lead.chan.tolist()) == (513.625, [21, 31, 41], [3] * 3)
+    assert marks(path, "delin4") == []
+
+
+def test_no_beats_give_an_empty_file_and_a_failure_gives_none(tmp_path):
+    records = [record_row("a/flat"), record_row("broken", None, "failed")]
+    export_annotations(write_result(tmp_path / "out", records=records), tmp_path / "dest")
+    assert sorted(path.name for path in (tmp_path / "dest").rglob("*")) == ["a", "flat.delin"]
+    assert marks(tmp_path / "dest/a/flat") == []
+
+
+def test_no_name_leads_out_of_the_destination(tmp_path):
+    names = ["../up", "a/../../up", str(tmp_path / "absolute"), "..", "", "a//b", "a/b", "nul\0"]
+    out = write_result(tmp_path / "out", records=[record_row(name) for name in names])
+    export_annotations(out, tmp_path / "dest")
+    written = list(tmp_path.rglob("*.delin"))
+    assert len(written) == len(names)
+    assert all(path.is_relative_to(tmp_path / "dest") for path in written)
+
+
+def test_text_stays_text_in_a_spreadsheet(tmp_path):
+    names = ["=1+1", "+1", "-1", "@A1", "\t=1", 'a,"b"\nc', "Müller"]
+    leads = [{"record": "r", "channel": -1, "lead": "-aVR", "q_mv": -0.25}]
+    out = write_result(tmp_path / "out", records=[record_row(name) for name in names], leads=leads)
+    export_csv(out, tmp_path)
+    assert (tmp_path / "records.csv").read_bytes().startswith(b"\xef\xbb\xbfrecord,")
+    assert list(pd.read_csv(tmp_path / "records.csv").record) == [
+        *(f"'{name}" for name in names[:5]),
+        *names[5:],
+    ]
+    with (tmp_path / "leads.csv").open(encoding="utf-8-sig") as file:
+        (row,) = csv.DictReader(file)
+    assert (row["lead"], row["channel"], row["q_mv"], row["r_mv"]) == ("'-aVR", "-1", "-0.25", "")
+
+
+def test_only_an_earlier_export_is_replaced(tmp_path, capsys):
+    out = write_result(tmp_path / "out", records=[record_row()])
+    for _ in range(2):
+        assert export(out, "--format", "csv", "-o", tmp_path, "--tables", "records") == 0
+    (tmp_path / "waves.csv").write_text("my,own\n")
+    assert export(out, "--format", "csv", "-o", tmp_path) == 1
+    assert "waves.csv is not an earlier export" in capsys.readouterr().err
+    assert (tmp_path / "waves.csv").read_text() == "my,own\n"
+
+
+def test_points_that_were_never_found_are_warned_of(tmp_path, caplog):
+    out = write_result(tmp_path / "out", records=[record_row()])
+    assert export_csv(out, tmp_path / "dest", ["points"]) == {"points": 0}
+    assert "without --points" in caplog.text
+
+
+def test_wrong_use(tmp_path):
+    out = write_result(tmp_path / "out", records=[record_row()])
+    assert export(tmp_path, "--format", "csv", "-o", tmp_path / "dest") == 1
+    assert export(out, "--format", "csv", "-o", out / "run.json") == 1
+    assert export(out, "--format", "csv", "-o", out / "records") == 2
+    assert export(out, "--format", "csv", "-o", tmp_path / "dest", "--tables", "wave") == 2
+    assert export(out, "--format", "csv", "-o", tmp_path / "dest", "--per-lead") == 2
+    assert not (tmp_path / "dest").exists()
+
+
+@pytest.fixture(scope="module")
+def result(tmp_path_factory):
+    """A short record, and one of several windows with a long gap."""
+    folder = tmp_path_factory.mktemp("export")
+    (folder / "in").mkdir()
+    short, long = generate_ecg(), 200 * generate_ecg(duration_s=400, fs=250).mv[:, :2]
+    long[20_000:60_000] = -32768
+    write_record(folder / "in" / "short", short.mv, 500, short.leads)
+    write_wfdb(folder / "in", "long", long, fs=250)
+    run = ["run", str(folder / "in"), "-o", str(folder / "out"), "--method", "kalyakulina"]
+    assert main([*run, "--workers", "1"]) == 0
+    return folder / "out"
+
+
+def test_annotations_read_back_as_what_was_found(result, tmp_path, monkeypatch):
+    monkeypatch.setattr(common, "BATCH_ROWS", 500)
+    assert export(result, "--format", "wfdb", "-o", tmp_path, "--per-lead") == 0
+    groups = pd.read_parquet(result / "waves").groupby(["record", "channel"])
+    assert len(groups) == 13 + 3
+    for (record, channel), waves in groups:
+        expected = [
+            (int(sample), symbol)
+            for wave in waves.sort_values("peak").itertuples()
+            for sample, symbol in zip(
+                (wave.onset, wave.peak, wave.offset),
+                ("(", {"P": "p", "QRS": "N", "T": "t"}[wave.wave], ")"),
+                strict=True,
+            )
+            if not np.isnan(sample)
+        ]
+        found = marks(tmp_path / record, "delin" if channel < 0 else f"delin{channel}")
+        assert [mark[:2] for mark in found] == expected
+
+
+def test_csv_holds_the_tables_and_no_output_is_taken_for_a_record(result, tmp_path):
+    assert export(result, "--format", "csv", "-o", tmp_path) == 0
+    for table in ("waves", "beats", "leads", "records"):
+        stored = pd.read_parquet(result / table).select_dtypes("number")
+        exported = pd.read_csv(tmp_path / f"{table}.csv")
+        np.testing.assert_allclose(exported[stored.columns], stored, rtol=1e-6)
+    assert (tmp_path / "waves.csv").read_bytes().startswith(b"record,")
+    shutil.copytree(result, tmp_path / "out")
+    assert list(find_sources([tmp_path])) == []
