@@ -17,10 +17,10 @@ KIND_NAMES = ("P", "QRS", "T")
 POSITIVE, NEGATIVE, POSITIVE_NEGATIVE, NEGATIVE_POSITIVE = range(4)
 
 BLOCKS_PER_SECOND = 10
-MOST_MARKS_PER_SECOND = 8
+MAX_WAVES_PER_SECOND = 8
 
-# One wave. Positions count in ticks (see `Timing`). Any integer but `peak` may be NONE.
-MARK = np.dtype(
+# One wave. Positions count in ticks (see `MethodConfig`). Any integer but `peak` may be NONE.
+WAVE = np.dtype(
     [
         ("onset", np.int32),
         ("peak", np.int32),
@@ -35,11 +35,11 @@ MARK = np.dtype(
 )
 
 # marks[channel][kind] holds MARK rows in order of time. The last channel is the fused one.
-Marks = list[list[Rows]]
+WaveLists = list[list[Rows]]
 
 
 @dataclass(frozen=True)
-class Timing:
+class MethodConfig:
     """The rate at which a method works, and the windows into which it cuts a long record."""
 
     rate_hz: int  # a multiple of BLOCKS_PER_SECOND, 200 or more
@@ -53,7 +53,7 @@ class Timing:
 
 
 @dataclass(frozen=True)
-class Conditioned:
+class CleanWindow:
     """One window at the method's rate, without gaps, wander or hum, and with a QRS about 1 high."""
 
     signal: Floats  # (leads, samples); all zero in a lead that is not usable
@@ -69,16 +69,16 @@ class Conditioned:
         return self.live[:, sample // (self.rate_hz // BLOCKS_PER_SECOND)]
 
 
-def mark_capacity(n_samples: int, rate_hz: int) -> int:
+def wave_capacity(n_samples: int, rate_hz: int) -> int:
     """Return how many marks one list may hold. Marks 125 ms apart always fit."""
-    return n_samples * MOST_MARKS_PER_SECOND // rate_hz + 2
+    return n_samples * MAX_WAVES_PER_SECOND // rate_hz + 2
 
 
-def blank_marks(count: int = 0) -> Rows:
-    marks = np.full(count, NONE, MARK)
+def blank_waves(count: int = 0) -> Rows:
+    marks = np.full(count, NONE, WAVE)
     marks["confidence"] = 0
     return marks
 
 
-def no_marks(n_leads: int) -> Marks:
-    return [[blank_marks() for _ in KINDS] for _ in range(n_leads + 1)]
+def no_waves(n_leads: int) -> WaveLists:
+    return [[blank_waves() for _ in KINDS] for _ in range(n_leads + 1)]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from gpu_delin.errors import NoEcgError, RecordError
 
-MOST_LEADS = 512
+MAX_LEADS = 512
 LOWEST_RATE_HZ = 50
 HIGHEST_RATE_HZ = 32_000
 SAMPLE_TYPES = (np.dtype(np.int16), np.dtype(np.int32), np.dtype(np.float32))
@@ -36,9 +36,9 @@ class Record:
     def __post_init__(self) -> None:
         if not self.leads:
             raise NoEcgError("the record has no ECG lead")
-        if len(self.leads) > MOST_LEADS:
+        if len(self.leads) > MAX_LEADS:
             raise RecordError(
-                f"{len(self.leads)} leads are more than the limit of {MOST_LEADS}: "
+                f"{len(self.leads)} leads are more than the limit of {MAX_LEADS}: "
                 "samples go in rows and leads in columns"
             )
         if not LOWEST_RATE_HZ <= self.fs <= HIGHEST_RATE_HZ:

@@ -25,8 +25,8 @@ from gpu_delin.errors import UsageError
 from gpu_delin.stages.filter_banks import aligned_floats, atrous_scratch, launch_atrous, launch_cwt
 
 LARGEST_SCALE = 100_000
-MOST_LEVELS = 20
-MOST_SAMPLES = 2**30  # in a row: the kernels count them in 32 bits
+MAX_LEVELS = 20
+MAX_SAMPLES = 2**30  # in a row: the kernels count them in 32 bits
 CHUNK_VALUES = 2**25  # one launch's result, and its scratch, unless a single row has more
 FEW_VALUES = 2**22
 
@@ -72,8 +72,8 @@ def atrous(batch: ArrayLike, levels: int, wavelet: str = "bior1.5", backend: str
         wavelet: A discrete wavelet of PyWavelets.
         backend: "auto", "cuda", "cpu" or "reference".
     """
-    if not isinstance(levels, (int, np.integer)) or not 1 <= levels <= MOST_LEVELS:
-        raise UsageError(f"levels must be a whole number from 1 to {MOST_LEVELS}, not {levels!r}")
+    if not isinstance(levels, (int, np.integer)) or not 1 <= levels <= MAX_LEVELS:
+        raise UsageError(f"levels must be a whole number from 1 to {MAX_LEVELS}, not {levels!r}")
     return _atrous_job(_wavelet_name(wavelet), int(levels)).run(batch, backend)
 
 
@@ -177,10 +177,10 @@ def _as_array(batch: ArrayLike) -> Any:
 def _check_signals(signals: Any) -> None:
     if signals.dtype.kind not in "biuf":
         raise UsageError(f"the signals must be real numbers, not {signals.dtype}")
-    if signals.ndim == 0 or not 1 <= signals.shape[-1] <= MOST_SAMPLES:
+    if signals.ndim == 0 or not 1 <= signals.shape[-1] <= MAX_SAMPLES:
         raise UsageError(
             f"the batch has the shape {signals.shape}: its last axis must hold the samples, "
-            f"from 1 to {MOST_SAMPLES:,} of them"
+            f"from 1 to {MAX_SAMPLES:,} of them"
         )
 
 

@@ -11,7 +11,7 @@ from cpu_ref.types import QRS, Floats, Ints, P
 from training.labels import SOURCE_HZ, UNKNOWN, Labels, Recording, inside, samples
 
 SKIRT = samples(12)  # around a marked wave, where it may not quite have ended
-FEWEST_BEATS = 10  # for their mean to be free of fibrillatory waves
+MIN_BEATS = 10  # for their mean to be free of fibrillatory waves
 LARGEST_SWING = 5  # times the median: more is an artefact, or left of an ectopic beat
 LEAST_IRREGULARITY = 0.12  # or the atria may keep step with the ventricles, and cancel with them
 
@@ -89,7 +89,7 @@ def _p_waves(recording: Recording, beats: Ints) -> list[PWave]:
 def _without_ventricles(recording: Recording) -> Floats | None:
     """Return what the mean beat leaves of an irregular rhythm with no P wave, less the QRS."""
     complexes = find_runs(inside(recording.fused, QRS))
-    if inside(recording.fused, P).any() or len(complexes) < FEWEST_BEATS:
+    if inside(recording.fused, P).any() or len(complexes) < MIN_BEATS:
         return None
     rr = np.diff(complexes[:, 0])
     if rr.std() < LEAST_IRREGULARITY * rr.mean():

@@ -12,7 +12,7 @@ from scipy.signal import resample_poly
 
 from cpu_ref.methods.atrousnet.features import RATE_HZ
 from cpu_ref.methods.atrousnet.network import BEAT
-from cpu_ref.preprocess import condition
+from cpu_ref.preprocess import preprocess
 from cpu_ref.types import KIND_NAMES, KINDS, QRS, Floats, Ints, P, T
 from training.labels import (
     SOURCE_HZ,
@@ -48,7 +48,7 @@ def read_signal(path: Path) -> tuple[Floats, float]:
     record = wfdb.rdrecord(str(path))
     raw, step = record.p_signal.astype(np.float32), int(PIECE_S * record.fs)
     pieces = [
-        condition(raw[start : start + step], record.fs, RATE_HZ).window.signal
+        preprocess(raw[start : start + step], record.fs, RATE_HZ).window.signal
         for start in range(0, len(raw), step)
     ]
     signal = resample_poly(np.concatenate(pieces, axis=1), SOURCE_HZ // RATE_HZ, 1, axis=1)

@@ -13,7 +13,7 @@ from training.labels import Labels, inside, mark, samples
 
 EASING = samples(16)  # over which one stretch gives way to the next
 LEAST_STRETCH = 0.4
-MOST_WIDENING = 2.1
+MAX_WIDENING = 2.1
 WIDEST = samples(240)
 ST_T_STRETCHES = (1.4, 2.3)
 
@@ -35,7 +35,7 @@ def wide_qrs(labels: Labels, rng: Generator) -> NDArray[np.float64]:
     stretch = np.full(len(labels), np.exp(rng.normal(-0.15, 0.35)))
     for kind in (P, T):
         stretch[inside(labels, kind)] = np.exp(rng.normal(0, 0.17))
-    widening, lateness = rng.uniform(0.85, MOST_WIDENING), rng.uniform(-0.3, 0.6)
+    widening, lateness = rng.uniform(0.85, MAX_WIDENING), rng.uniform(-0.3, 0.6)
     for first, last in find_runs(inside(labels, QRS)):
         width = last + 1 - first  # A bundle branch block slows the end of a complex most.
         ramp = 1 + lateness * np.linspace(-1, 1, width)

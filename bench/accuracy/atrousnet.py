@@ -19,7 +19,7 @@ from gpu_delin.io.readers.in_memory import array_record
 PAGE = DOCS / "methods" / "atrousnet.md"
 FS = 500
 STEADY_MS = 30
-SHORTEST_RR_TO_HALVE = FS * 60 / 110  # samples
+MIN_RR_TO_HALVE = FS * 60 / 110  # samples
 ST_T_STRETCHES = (1.5, 2)
 
 Signal = NDArray[np.float64]
@@ -131,7 +131,7 @@ def steadiness_table(data: Path) -> str:
     slow_enough = {
         name: ends
         for name, ends in before.items()
-        if np.median(np.diff(ends["QRS"])) >= SHORTEST_RR_TO_HALVE
+        if np.median(np.diff(ends["QRS"])) >= MIN_RR_TO_HALVE
     }
     for label, (disturb, fs, shrunk) in DISTURBANCES.items():
         rng = np.random.default_rng(0)

@@ -214,7 +214,8 @@ def main() -> None:
         link_records(originals, archive / "rest", range(few, many))
         os.sync()  # or the first runs would share the machine with that
         lines = [
-            f"Measured by `python -m bench.speed.scale` on {processor()}, {os.cpu_count()} CPUs: method "
+            f"Measured by `python -m bench.speed.scale` on {processor()}, "
+            f"{os.cpu_count()} CPUs: method "
             f"`{args.method}`, backend `cpu`. Times are of the whole command, CPU time is of all "
             "its processes, and memory is of the largest.",
             f"The records are hard links to {DISTINCT_RECORDS} generated ones, a folder each, so "

@@ -1,1 +1,1 @@
-"""The methods. Each module has `TIMING`, `Parameters` and `delineate(window, parameters)`."""
+"""The methods. Each module has `CONFIG`, `Parameters` and `delineate(window, parameters)`."""

@@ -9,22 +9,22 @@ import numpy as np
 
 from cpu_ref.dsp.fir import fir, low_pass
 from cpu_ref.methods.common.pan_tompkins import Detector, find_beats
-from cpu_ref.methods.common.vote import Ballot, VotingParameters, vote
+from cpu_ref.methods.common.vote import VoteConfig, VotingParameters, vote
 from cpu_ref.parameters import ParameterError, parameter
 from cpu_ref.types import (
     KINDS,
     NEGATIVE,
     NONE,
     POSITIVE,
-    Conditioned,
+    CleanWindow,
     Floats,
-    Marks,
+    MethodConfig,
     Rows,
-    Timing,
-    blank_marks,
+    WaveLists,
+    blank_waves,
 )
 
-TIMING = Timing(rate_hz=360, peak_reach_ms=12)
+CONFIG = MethodConfig(rate_hz=360, peak_reach_ms=12)
 TREND_UNITS = np.float32(1024)  # trends are fitted in integers, whose sums have no order
 T_SHARE_OF_RR = 60  # per cent; the rest is where the next P wave may be
 
@@ -81,26 +81,26 @@ class Design:
     taps: Floats
     detector: Detector
     windows: Windows
-    ballot: Ballot
+    ballot: VoteConfig
 
 
 @lru_cache(maxsize=64)
 def design(parameters: Parameters) -> Design:
     def span(wave: str) -> Span:
         start_ms, end_ms = (getattr(parameters, f"{wave}_{end}_ms") for end in ("from", "to"))
-        return Span(TIMING.samples(start_ms), TIMING.samples(end_ms))
+        return Span(CONFIG.samples(start_ms), CONFIG.samples(end_ms))
 
     taps = _filter_cascade(parameters)
     return Design(
-        TIMING.samples(parameters.detrend_ms),
+        CONFIG.samples(parameters.detrend_ms),
         taps,
-        Detector.design(parameters, TIMING, taps),
+        Detector.design(parameters, CONFIG, taps),
         Windows(span("p"), span("q"), span("s"), span("t"), parameters.inverted_waves),
-        Ballot.design(parameters, TIMING, takes_median=True),
+        VoteConfig.design(parameters, CONFIG, takes_median=True),
     )
 
 
-def delineate(window: Conditioned, parameters: Parameters) -> Marks:
+def delineate(window: CleanWindow, parameters: Parameters) -> WaveLists:
     plan, leads = design(parameters), []
     for lead in window.signal:
         filtered = fir(detrend(lead, plan.trend_samples), plan.taps, len(plan.taps) // 2)
@@ -131,10 +131,10 @@ def _fitted_ends(x: Floats) -> tuple[np.float32, np.float32]:
 
 def _filter_cascade(parameters: Parameters) -> Floats:
     """Return the moving average, the low-pass and the high-pass as one filter."""
-    width = 2 * (TIMING.samples(parameters.smoothing_ms) // 2) + 1
-    low = low_pass(parameters.low_pass_hz / TIMING.rate_hz, parameters.low_pass_order + 1)
+    width = 2 * (CONFIG.samples(parameters.smoothing_ms) // 2) + 1
+    low = low_pass(parameters.low_pass_hz / CONFIG.rate_hz, parameters.low_pass_order + 1)
     lags = np.arange(parameters.high_pass_order + 1) - parameters.high_pass_order // 2
-    band = 2 * parameters.high_pass_hz / TIMING.rate_hz
+    band = 2 * parameters.high_pass_hz / CONFIG.rate_hz
     high = (lags == 0) - band * np.sinc(band * lags) * np.hamming(len(lags))
     return np.convolve(np.convolve(np.ones(width) / width, low), high).astype(np.float32)
 
@@ -143,7 +143,7 @@ def _waves_around(beats: Rows, x: Floats, windows: Windows) -> list[Rows]:
     """Return a lead's P waves, QRS complexes and T waves."""
     at = beats["peak"].tolist()
     borders = [0, *(a + (b - a) * T_SHARE_OF_RR // 100 for a, b in pairwise(at)), len(x) - 1]
-    p_waves, t_waves = blank_marks(len(beats)), blank_marks(len(beats))
+    p_waves, t_waves = blank_waves(len(beats)), blank_waves(len(beats))
     for index, (beat, p, t) in enumerate(zip(beats, p_waves, t_waves, strict=True)):
         p_span, q_span, s_span, t_span = (
             Span(max(at[index] + first, borders[index]), min(at[index] + last, borders[index + 1]))

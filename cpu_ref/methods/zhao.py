@@ -7,10 +7,10 @@ import numpy as np
 
 from cpu_ref.dsp.fir import fir
 from cpu_ref.methods.common.pan_tompkins import Detector, find_beats
-from cpu_ref.methods.common.vote import Ballot, VotingParameters, vote
-from cpu_ref.types import QRS, Conditioned, Floats, Marks, Timing, no_marks
+from cpu_ref.methods.common.vote import VoteConfig, VotingParameters, vote
+from cpu_ref.types import QRS, CleanWindow, Floats, MethodConfig, WaveLists, no_waves
 
-TIMING = Timing(rate_hz=200, peak_reach_ms=25)
+CONFIG = MethodConfig(rate_hz=200, peak_reach_ms=25)
 
 
 @dataclass(frozen=True)
@@ -30,14 +30,14 @@ BAND_PASS_CENTRE = int(BAND_PASS.argmax())  # takes the filters' delay out
 
 
 @lru_cache(maxsize=64)
-def design(parameters: Parameters) -> tuple[Detector, Ballot]:
-    detector = Detector.design(parameters, TIMING, BAND_PASS)
-    return detector, Ballot.design(parameters, TIMING, takes_median=False)
+def design(parameters: Parameters) -> tuple[Detector, VoteConfig]:
+    detector = Detector.design(parameters, CONFIG, BAND_PASS)
+    return detector, VoteConfig.design(parameters, CONFIG, takes_median=False)
 
 
-def delineate(window: Conditioned, parameters: Parameters) -> Marks:
+def delineate(window: CleanWindow, parameters: Parameters) -> WaveLists:
     detector, ballot = design(parameters)
-    marks = no_marks(len(window.signal))
+    marks = no_waves(len(window.signal))
     *leads, fused = marks
     for lead, x in zip(leads, window.signal, strict=True):
         lead[QRS] = find_beats(fir(x, BAND_PASS, BAND_PASS_CENTRE), x, detector)

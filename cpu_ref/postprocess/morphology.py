@@ -10,7 +10,7 @@ from cpu_ref.types import NEGATIVE, NEGATIVE_POSITIVE, NONE, POSITIVE, POSITIVE_
 SMALLEST_DEFLECTION = np.float32(0.05)
 CAPITAL_DEFLECTION = np.float32(0.5)
 SECOND_PHASE = np.float32(0.4)
-MOST_DEFLECTIONS = 5
+MAX_DEFLECTIONS = 5
 
 
 @dataclass
@@ -32,7 +32,7 @@ def deflections(levels: Floats) -> list[Deflection]:
             found.append(Deflection(int(at), level))
     # What is largest on a boundary belongs to the PR or the ST segment.
     inner = [one for one in found if 0 < one.at < len(levels) - 1]
-    return inner[:MOST_DEFLECTIONS]
+    return inner[:MAX_DEFLECTIONS]
 
 
 def qrs_shape(found: list[Deflection]) -> int:
@@ -77,4 +77,4 @@ def _qrs_name(shape: int) -> str:
     )
 
 
-SHAPE_NAMES = ("+", "-", "+-", "-+", *map(_qrs_name, range(4, 4 << MOST_DEFLECTIONS)))
+SHAPE_NAMES = ("+", "-", "+-", "-+", *map(_qrs_name, range(4, 4 << MAX_DEFLECTIONS)))

@@ -6,12 +6,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from cpu_ref.postprocess.rows import Spans, first_sample, last_sample
+from cpu_ref.postprocess.rows import Durations, first_sample, last_sample
 from cpu_ref.types import NONE, QRS, P, T
 
 
 def put_in_order(
-    by_kind: list[list[np.void]], beats: list[int], spans: Spans, *, fused: bool
+    by_kind: list[list[np.void]], beats: list[int], durations: Durations, *, fused: bool
 ) -> list[np.void]:
     """Merge the P, QRS and T lists. The fused channel goes first and fills `beats` with peaks."""
     kept: list[np.void] = []
@@ -20,7 +20,7 @@ def put_in_order(
     for wave in heapq.merge(by_kind[QRS], by_kind[T], by_kind[P], key=lambda wave: wave["peak"]):
         peak = int(wave["peak"])
         if wave["kind"] == QRS:
-            beat = len(beats) if fused else _nearest_beat(beats, peak, spans.same_beat)
+            beat = len(beats) if fused else _nearest_beat(beats, peak, durations.same_beat)
             repeated = last_qrs is not None and (
                 peak <= last_qrs["peak"] or beat == last_qrs["beat"]
             )
@@ -37,12 +37,12 @@ def put_in_order(
             continue
         elif wave["kind"] == T:
             beat = bisect_left(beats, peak) - 1
-            if beat <= last_beat_with_t or peak - beats[beat] > spans.longest_rt:
+            if beat <= last_beat_with_t or peak - beats[beat] > durations.longest_rt:
                 continue
             wave["beat"] = last_beat_with_t = beat
         kept.append(wave)
 
-    _give_p_waves_their_beats([wave for wave in kept if wave["kind"] == P], beats, spans)
+    _give_p_waves_their_beats([wave for wave in kept if wave["kind"] == P], beats, durations)
     for earlier, later in pairwise(kept):
         _part(earlier, later)
     return kept
@@ -55,12 +55,14 @@ def _nearest_beat(beats: list[int], sample: int, tolerance: int) -> int:
     return min(close, key=lambda beat: abs(beats[beat] - sample), default=NONE)
 
 
-def _give_p_waves_their_beats(p_waves: list[np.void], beats: list[int], spans: Spans) -> None:
+def _give_p_waves_their_beats(
+    p_waves: list[np.void], beats: list[int], durations: Durations
+) -> None:
     """Only the last P wave before a beat is conducted."""
     taken = len(beats)
     for wave in reversed(p_waves):
         beat = bisect_left(beats, wave["peak"])
-        if beat < taken and beats[beat] - wave["peak"] <= spans.longest_pr:
+        if beat < taken and beats[beat] - wave["peak"] <= durations.longest_pr:
             wave["beat"] = taken = beat
 
 

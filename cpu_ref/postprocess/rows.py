@@ -24,7 +24,7 @@ ROW = np.dtype(
 
 
 @dataclass(frozen=True)
-class Spans:
+class Durations:
     """Durations in samples of the recording."""
 
     peak_reach: int
@@ -39,11 +39,11 @@ class Spans:
 
 
 @lru_cache(maxsize=64)
-def spans_at(fs: float, peak_reach_ms: float) -> Spans:
+def durations_at(fs: float, peak_reach_ms: float) -> Durations:
     def samples(duration_ms: float) -> int:
         return duration_in_samples(duration_ms, fs)
 
-    return Spans(
+    return Durations(
         peak_reach=round(peak_reach_ms * fs / 1000),
         same_beat=samples(200),
         longest_pr=samples(600),

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from cpu_ref.types import Floats, Ints, Mask
 
-SHORTEST_GAP_MS = 40  # fewer invalid samples than this are bridged and forgotten
-SHORTEST_PADDING_MS = 100  # a constant stretch at either end
-SHORTEST_FLAT_MS = 2000  # a constant stretch anywhere
+MIN_GAP_MS = 40  # fewer invalid samples than this are bridged and forgotten
+MIN_PADDING_MS = 100  # a constant stretch at either end
+MIN_FLAT_MS = 2000  # a constant stretch anywhere
 LARGEST_FLOAT = np.float32(1e30)
 SMALLEST_RANGE = np.float32(1e-30)
 FLICKER_STEPS = 3  # an integer lead that spans no more than this is flat
@@ -74,8 +74,8 @@ def _as_floats(raw: NDArray[Any]) -> Floats:
 def _in_constant_stretch(raw: NDArray[Any], fs: float) -> Mask:
     edges = np.concatenate([[0], np.flatnonzero(raw[1:] != raw[:-1]) + 1, [len(raw)]])
     lengths = np.diff(edges)
-    shortest = np.full(len(lengths), duration_in_samples(SHORTEST_FLAT_MS, fs))
-    shortest[[0, -1]] = duration_in_samples(SHORTEST_PADDING_MS, fs)
+    shortest = np.full(len(lengths), duration_in_samples(MIN_FLAT_MS, fs))
+    shortest[[0, -1]] = duration_in_samples(MIN_PADDING_MS, fs)
     return np.repeat(lengths >= shortest, lengths)
 
 
@@ -84,7 +84,7 @@ def _runs(mask: Mask) -> Ints:
 
 
 def _long_ones(holes: Ints, fs: float) -> Ints:
-    return holes[holes[:, 1] - holes[:, 0] >= duration_in_samples(SHORTEST_GAP_MS, fs)]
+    return holes[holes[:, 1] - holes[:, 0] >= duration_in_samples(MIN_GAP_MS, fs)]
 
 
 def _bridge(samples: Floats, start: int, stop: int) -> None:

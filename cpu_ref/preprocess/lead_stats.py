@@ -7,7 +7,7 @@ import numpy as np
 from cpu_ref.preprocess.wander_and_hum import UNITS, fixed_point
 from cpu_ref.types import BLOCKS_PER_SECOND, Floats, Mask
 
-STRETCH_BLOCKS = 20  # holds a beat at any rate above 30 a minute
+SEGMENT_BLOCKS = 20  # holds a beat at any rate above 30 a minute
 SLOPE_LAGS_PER_SECOND = 100
 BEAT_CONTRAST = np.float32(
     0.4
@@ -18,7 +18,7 @@ NOISE_ROUGHNESS = np.float32(0.1)  # tells noise from a fast, wide rhythm, which
 
 
 @dataclass(frozen=True)
-class Stretch:
+class SegmentStats:
     height: np.float32  # the largest range within two neighbouring blocks
     steepest: np.float32  # the largest of the blocks' mean slopes
     quiet: np.float32  # their lower quartile
@@ -30,7 +30,7 @@ class Stretch:
         return bool(restless and self.quiet > NOISE_ROUGHNESS * self.height)
 
 
-def survey(x: Floats, baseline: Floats, live: Mask, rate_hz: int) -> list[Stretch]:
+def segment_stats(x: Floats, baseline: Floats, live: Mask, rate_hz: int) -> list[SegmentStats]:
     """Describe each stretch that has live blocks. The last one takes in what is left over."""
     starts = np.arange(0, len(x), rate_hz // BLOCKS_PER_SECOND)
     level = fixed_point(x)
@@ -40,26 +40,26 @@ def survey(x: Floats, baseline: Floats, live: Mask, rate_hz: int) -> list[Stretc
     following = np.minimum(np.arange(len(starts)) + 1, len(starts) - 1)
     heights = np.maximum(highs, highs[following]) - np.minimum(lows, lows[following])
 
-    n_stretches = max(len(starts) // STRETCH_BLOCKS, 1)
-    stretch_of = np.minimum(np.arange(len(starts)) // STRETCH_BLOCKS, n_stretches - 1)
-    stretches = []
-    for index in range(n_stretches):
-        blocks = np.flatnonzero(live & (stretch_of == index))
+    n_segments = max(len(starts) // SEGMENT_BLOCKS, 1)
+    segment_of = np.minimum(np.arange(len(starts)) // SEGMENT_BLOCKS, n_segments - 1)
+    segments = []
+    for index in range(n_segments):
+        blocks = np.flatnonzero(live & (segment_of == index))
         if len(blocks):
             ranked = np.sort(slopes[blocks])
             found = heights[blocks].max(), ranked[-1], ranked[len(blocks) // 4]
             height, steepest, quiet = np.array(found, np.float32) / UNITS
-            stretches.append(Stretch(height, steepest, quiet, np.ptp(baseline[blocks])))
-    return stretches
+            segments.append(SegmentStats(height, steepest, quiet, np.ptp(baseline[blocks])))
+    return segments
 
 
-def typical_height(stretches: list[Stretch]) -> np.float32:
+def typical_height(segments: list[SegmentStats]) -> np.float32:
     """Return the median height of the stretches that show beats; without any, the largest."""
-    tallest = max((stretch.height for stretch in stretches), default=np.float32(0))
+    tallest = max((segment.height for segment in segments), default=np.float32(0))
     heights = sorted(
-        stretch.height
-        for stretch in stretches
-        if stretch.quiet < BEAT_CONTRAST * stretch.steepest
-        and stretch.height > SMALLEST_BEAT * tallest
+        segment.height
+        for segment in segments
+        if segment.quiet < BEAT_CONTRAST * segment.steepest
+        and segment.height > SMALLEST_BEAT * tallest
     )
     return heights[len(heights) // 2] if heights else tallest

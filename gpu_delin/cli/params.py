@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from gpu_delin.errors import UsageError
-from gpu_delin.io.limits import MOST_HEADER_BYTES
+from gpu_delin.io.limits import MAX_HEADER_BYTES
 from gpu_delin.io.text import decode
 
 # Word processors and web pages put these in place of what was typed.
@@ -16,10 +16,10 @@ def read_params(path: str | Path) -> dict[str, Any]:
     """Return a file's parameters. Whether a method has them is for the method to say."""
     try:
         with Path(path).open("rb") as stream:
-            data = stream.read(MOST_HEADER_BYTES + 1)
+            data = stream.read(MAX_HEADER_BYTES + 1)
     except OSError as error:
         raise UsageError(f"cannot read the parameter file {path}: {error.strerror}") from error
-    if len(data) > MOST_HEADER_BYTES:
+    if len(data) > MAX_HEADER_BYTES:
         raise UsageError(f"{path} is too large to be a parameter file")
     try:
         values = tomllib.loads(decode(data).translate(_AS_TYPED))

@@ -9,9 +9,9 @@ from gpu_delin.errors import UsageError
 from gpu_delin.io import ReadOptions, Source, open_record
 from gpu_delin.record import Record
 from gpu_delin.stages.methods import DEFAULT_METHOD
-from gpu_delin.viz.plot.data import Findings, delineate_span
+from gpu_delin.viz.plot.data import PlotData, delineate_span
 from gpu_delin.viz.plot.files import PICTURE_FORMATS, format_of, save
-from gpu_delin.viz.plot.layout import LAYOUTS, LONGEST_DURATION_S, choose_span, rhythm_lead
+from gpu_delin.viz.plot.layout import LAYOUTS, MAX_DURATION_S, choose_span, rhythm_lead
 from gpu_delin.viz.plot.lookup import find_one, possible_names
 from gpu_delin.viz.plot.stored import StoredResult
 
@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--duration",
         type=float,
         metavar="S",
-        help=f"seconds to draw, at most {LONGEST_DURATION_S} (default: 10)",
+        help=f"seconds to draw, at most {MAX_DURATION_S} (default: 10)",
     )
     add(
         "--layout",
@@ -68,13 +68,13 @@ def main(args: argparse.Namespace) -> int:
     return 0
 
 
-def _delineated(source: Source, args: argparse.Namespace) -> tuple[Record, range, Findings]:
+def _delineated(source: Source, args: argparse.Namespace) -> tuple[Record, range, PlotData]:
     record = open_record(source, options.read_options_from(args))
     span = choose_span(record, args.start, args.duration)
     return record, span, delineate_span(record, span, options.engine_from(args))
 
 
-def _stored(source: Source, args: argparse.Namespace) -> tuple[Record, range, Findings]:
+def _stored(source: Source, args: argparse.Namespace) -> tuple[Record, range, PlotData]:
     result = StoredResult(args.result)
     if args.params or args.method not in (DEFAULT_METHOD, result.manifest["method"]):
         raise UsageError(

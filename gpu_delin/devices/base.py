@@ -35,7 +35,7 @@ class Queue(ABC):
 
     @abstractmethod
     def scratch(self, blocks: int, shape: Shape, dtype: DTypeLike) -> Buffer:
-        """Allocate `shape` for each block that runs at once; kernels index it by `team::slot()`."""
+        """Allocate `shape` for each block that runs at once, indexed by `block::slot()`."""
 
     @abstractmethod
     def staging(self, shape: Shape, dtype: DTypeLike) -> NDArray[Any]:
@@ -66,7 +66,7 @@ class Queue(ABC):
         """Start a kernel on arguments that are checked, and laid out as `kernel.layout`."""
 
     def launch(self, name: str, blocks: int, /, **arguments: Any) -> None:
-        """Run the kernel `file.function` on `blocks` teams, with its arguments given by name.
+        """Run the kernel `file.function` on `blocks` blocks, with its arguments given by name.
 
         A pointer takes a Buffer of its element type, or None. A number takes a number that fits.
         A struct takes a mapping or an object that has its fields.

@@ -40,14 +40,14 @@ class Engine:
     ) -> Iterator[Chunk]:
         """Yield the records' rows, in their order. A record that cannot be read fails alone."""
         assembler = Assembler(self.points)
-        timing = self.method.timing
+        config = self.method.config
 
         def tasks() -> Iterator[Task]:
             for record in records:
                 if isinstance(record, Rejected):
                     yield record
                     continue
-                for window in windows_of(record, timing):
+                for window in windows_of(record, config):
                     if record is assembler.abandoned and not window.is_first:
                         break
                     yield window

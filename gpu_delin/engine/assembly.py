@@ -28,7 +28,7 @@ class _OpenRecord:
         self._n_rows = 0
 
     def add(self, found: Delineated) -> None:
-        self._quality.add(found.reports, found.window.core_stop - found.window.core_start)
+        self._quality.add(found.lead_quality, found.window.core_stop - found.window.core_start)
         for piece in self._stitcher.add(found):
             self._pieces.append(piece)
             self._n_rows += len(piece.rows)
@@ -39,7 +39,7 @@ class _OpenRecord:
 
     def take(self) -> Found:
         pieces, self._pieces, self._n_rows = self._pieces, [], 0
-        return Found(self.record, pieces, self._quality.reports())
+        return Found(self.record, pieces, self._quality.lead_quality())
 
 
 class Assembler:
@@ -61,7 +61,9 @@ class Assembler:
                 yield from self._abandon(outcome)
             elif outcome.window.is_whole:
                 pieces = [Piece(outcome.rows)]
-                self._keep(Found(outcome.window.record, pieces, outcome.reports, outcome.medians))
+                self._keep(
+                    Found(outcome.window.record, pieces, outcome.lead_quality, outcome.medians)
+                )
             else:
                 yield from self._extend(outcome)
             if self._n_rows >= CHUNK_ROWS or time.monotonic() - self._flushed_at > CHUNK_SECONDS:

@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from cpu_ref.postprocess.rows import ROW
-from cpu_ref.preprocess.quality import LEAD_REPORT
+from cpu_ref.preprocess.quality import LEAD_QUALITY
 from gpu_delin.engine.windows import Delineated, Outcome, Task, Window
 from gpu_delin.tables.rows import RowBlock
 
@@ -56,10 +56,10 @@ def _is_inner(window: Window) -> bool:
 
 
 def _packed(found: Delineated) -> bytes:
-    return found.reports.tobytes() + found.rows.cells.T.tobytes()  # laid out as ROW
+    return found.lead_quality.tobytes() + found.rows.cells.T.tobytes()  # laid out as ROW
 
 
 def _unpacked(window: Window, packed: bytearray) -> Delineated:
-    reports = np.frombuffer(packed, LEAD_REPORT, len(window.record.leads))
-    rows = np.frombuffer(packed, ROW, offset=reports.nbytes)
-    return Delineated(window, RowBlock.of(rows), reports)
+    lead_quality = np.frombuffer(packed, LEAD_QUALITY, len(window.record.leads))
+    rows = np.frombuffer(packed, ROW, offset=lead_quality.nbytes)
+    return Delineated(window, RowBlock.of(rows), lead_quality)

@@ -16,8 +16,8 @@ from gpu_delin.devices.base import Buffer, Device, Queue
 from gpu_delin.engine.windows import Delineated, Outcome, Task, Unread, Window, batches
 from gpu_delin.errors import RecordError
 from gpu_delin.stages.methods import Method
-from gpu_delin.stages.postprocess import finish
-from gpu_delin.stages.preprocess import condition, row_stride
+from gpu_delin.stages.postprocess import postprocess
+from gpu_delin.stages.preprocess import preprocess, row_stride
 from gpu_delin.tables.medians import Medians, halfway
 from gpu_delin.tables.rows import FIELDS, RowBlock
 
@@ -32,7 +32,7 @@ class Answer:
 
     cells: Buffer
     row_counts: NDArray[np.int32]
-    reports: Rows
+    lead_quality: Rows
     middles: Rows | None  # if some window is a whole record
 
 
@@ -50,7 +50,7 @@ class DeviceRunner:
         self._device = device
         self._delineate = method.kernels.delineate
         self._find_points = getattr(method.kernels, "find_points", None) if points else None
-        self._timing = method.timing
+        self._timing = method.config
         self._parameters = parameters
         self._most_samples = device.batch_samples // (
             POINTS_MEMORY_FACTOR if self._find_points else 1
@@ -106,15 +106,15 @@ class DeviceRunner:
 
     def _launch(self, queue: Queue, frames: NDArray[Any], windows: list[Window]) -> Answer:
         fs, lengths = windows[0].record.fs, [window.length for window in windows]
-        recorded, batch = condition(queue, frames, lengths, fs, self._timing.rate_hz)
+        recorded, batch = preprocess(queue, frames, lengths, fs, self._timing.rate_hz)
         lists = self._delineate(queue, batch, self._parameters)
         points = self._find_points and self._find_points(queue, batch, lists, self._parameters)
         medians = any(window.is_whole for window in windows)
-        done = finish(queue, recorded, batch, lists, points, fs, self._timing, medians=medians)
+        done = postprocess(queue, recorded, batch, lists, points, fs, self._timing, medians=medians)
         return Answer(
             done.cells,
             queue.download(done.row_counts),
-            queue.download(recorded.reports),
+            queue.download(recorded.lead_quality),
             queue.download(done.middles) if done.middles else None,
         )
 
@@ -157,4 +157,4 @@ def _fetch(queue: Queue, answer: Answer) -> Iterator[tuple[RowBlock, Rows, Media
     medians: Iterable[Medians | None] = [None] * len(ends)
     if answer.middles is not None:
         medians = halfway(answer.middles["lower"], answer.middles["upper"])
-    return zip(parts, answer.reports.copy(), medians, strict=True)
+    return zip(parts, answer.lead_quality.copy(), medians, strict=True)

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 
 from cpu_ref.parameters import MethodParameters
-from cpu_ref.postprocess import finish
-from cpu_ref.preprocess import condition
+from cpu_ref.postprocess import postprocess
+from cpu_ref.preprocess import preprocess
 from gpu_delin.engine.windows import Delineated, Outcome, Task, Unread, Window
 from gpu_delin.stages.methods import Method
 from gpu_delin.tables.rows import RowBlock
@@ -25,9 +25,11 @@ class ReferenceRunner:
             raw = window.record.raw(window.start, window.stop)
         except Exception as error:
             return Unread(window, error)
-        timing = self._method.timing
-        prepared = condition(raw, window.record.fs, timing.rate_hz)
-        marks = self._method.reference.delineate(prepared.window, self._parameters)
-        points = self._find_points and self._find_points(prepared.window, marks, self._parameters)
-        rows = finish(marks, prepared, timing, points)
-        return Delineated(window, RowBlock.of(rows), prepared.reports)
+        config = self._method.config
+        preprocessed = preprocess(raw, window.record.fs, config.rate_hz)
+        marks = self._method.reference.delineate(preprocessed.window, self._parameters)
+        points = self._find_points and self._find_points(
+            preprocessed.window, marks, self._parameters
+        )
+        rows = postprocess(marks, preprocessed, config, points)
+        return Delineated(window, RowBlock.of(rows), preprocessed.lead_quality)

@@ -24,7 +24,7 @@ class Stitcher:
         piece = self._own_share(found)
         done = []
         if self._held:
-            _part(self._held, piece, len(found.reports))
+            _part(self._held, piece, len(found.lead_quality))
             done.append(self._held)
         self._held = piece
         return [*done, piece] if found.window.is_last else done

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from cpu_ref.types import Rows, Timing
+from cpu_ref.types import MethodConfig, Rows
 from gpu_delin.record import Record, Rejected
 from gpu_delin.tables.medians import Medians
 from gpu_delin.tables.rows import RowBlock
 
-MOST_IN_BATCH = 4096
+MAX_IN_BATCH = 4096
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,7 +47,7 @@ class Window:
 class Delineated:
     window: Window
     rows: RowBlock  # with positions and beats counted within the window
-    reports: Rows  # LEAD_REPORT
+    lead_quality: Rows  # LEAD_REPORT
     medians: Medians | None = None  # (leads, LEAD_MEASURES), if the device has taken them
 
 
@@ -61,10 +61,10 @@ Task = Window | Rejected
 Outcome = Delineated | Unread | Rejected
 
 
-def windows_of(record: Record, timing: Timing) -> Iterator[Window]:
+def windows_of(record: Record, config: MethodConfig) -> Iterator[Window]:
     """The last core takes in a remainder too short to learn thresholds from."""
     n = record.n_samples
-    core, margin = round(timing.window_s * record.fs), round(timing.margin_s * record.fs)
+    core, margin = round(config.window_s * record.fs), round(config.margin_s * record.fs)
     start = 0
     while start < n:
         stop = n if n - start <= core + core // 4 else start + core
@@ -80,7 +80,7 @@ def batches(
     form: tuple[Any, ...] = ()
     longest = 0
     for task in tasks:
-        fits = len(batch) < MOST_IN_BATCH
+        fits = len(batch) < MAX_IN_BATCH
         if isinstance(task, Window):
             record = task.record
             own_form = (record.fs, len(record.leads), record.dtype)

@@ -14,8 +14,8 @@ CODES = {"N": 1, "p": 24, "t": 27, "(": 39, ")": 40}
 END = b"\0\0"
 
 _NOTE, _SKIP, _NUM, _CHAN, _AUX = (code << 10 for code in (22, 59, 60, 62, 63))
-_LONGEST_STEP = 1023
-_LONGEST_SKIP = 2**31 - 1
+_MAX_STEP = 1023
+_MAX_SKIP = 2**31 - 1
 _HIGHEST_CHAN = 255
 
 
@@ -35,14 +35,14 @@ def encode(
     steps: NDArray[np.int64], codes: NDArray[np.int64], nums: NDArray[np.int64], chan: int
 ) -> bytes:
     """Encode annotations, each `steps` samples after the one before."""
-    too_long = np.flatnonzero(steps > _LONGEST_SKIP)
+    too_long = np.flatnonzero(steps > _MAX_SKIP)
     if len(too_long):
         at = too_long[0]
         rest = steps[at:].copy()
-        rest[0] -= _LONGEST_SKIP
+        rest[0] -= _MAX_SKIP
         before = encode(steps[:at], codes[:at], nums[:at], chan)
-        return before + _skip(_LONGEST_SKIP) + encode(rest, codes[at:], nums[at:], chan)
-    skips = (steps < 0) | (steps > _LONGEST_STEP)
+        return before + _skip(_MAX_SKIP) + encode(rest, codes[at:], nums[at:], chan)
+    skips = (steps < 0) | (steps > _MAX_STEP)
     words = np.empty((len(steps), 6), np.int64)
     needed = np.zeros(words.shape, bool)
     words[:, 0], words[:, 1], words[:, 2] = _SKIP, steps >> 16, steps

@@ -112,7 +112,7 @@ def _numbered(column: pa.Array, numbers: Mapping[str, int]) -> NDArray[np.int64]
 class _Track:
     """One annotation file in the making. A short record's is written in one go."""
 
-    _MOST_BYTES_HELD = 1 << 16
+    _MAX_BYTES_HELD = 1 << 16
 
     def __init__(self, draft: Path, fs: float, channel: int) -> None:
         self._draft = draft
@@ -127,7 +127,7 @@ class _Track:
         steps = np.diff(samples, prepend=self._last_sample)
         self._last_sample = int(samples[-1])
         self._held += mit_format.encode(steps, codes, nums, self._chan)
-        if len(self._held) > self._MOST_BYTES_HELD:
+        if len(self._held) > self._MAX_BYTES_HELD:
             self._flush()
 
     def finish(self, path: Path) -> None:

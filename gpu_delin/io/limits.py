@@ -2,13 +2,13 @@
 
 MIB = 1 << 20
 
-MOST_HEADER_BYTES = 4 * MIB
-MOST_SIGNALS = 4096  # in one file, ECG or not
-MOST_SAMPLES_A_FRAME = 4096
-LONGEST_RECORD_DAYS = 100
-MOST_WHOLE_FILE_BYTES = 1024 * MIB  # for the formats that cannot be read by window
+MAX_HEADER_BYTES = 4 * MIB
+MAX_SIGNALS = 4096  # in one file, ECG or not
+MAX_SAMPLES_A_FRAME = 4096
+MAX_RECORD_DAYS = 100
+MAX_WHOLE_FILE_BYTES = 1024 * MIB  # for the formats that cannot be read by window
 DEEPEST_STRUCT = 32
 
 # Recordings deflate 2 to 10 times. A small member may well be a flat line.
-MOST_INFLATION = 100
+MAX_INFLATION = 100
 ANY_INFLATION_BELOW_BYTES = 32 * MIB

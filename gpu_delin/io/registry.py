@@ -13,7 +13,7 @@ from typing import NamedTuple
 from gpu_delin.errors import RecordError
 from gpu_delin.io.fs.file import DiskFile, File
 from gpu_delin.io.fs.zip_member import ZipMember
-from gpu_delin.io.limits import LONGEST_RECORD_DAYS
+from gpu_delin.io.limits import MAX_RECORD_DAYS
 from gpu_delin.io.source import ReadOptions, Source
 from gpu_delin.record import Record
 
@@ -55,9 +55,9 @@ def open_record(source: Source, options: ReadOptions | None = None) -> Record:
         record = reader(source.format).open_record(source, file, options or ReadOptions())
     except OSError as error:
         raise RecordError(f"cannot read {file.name}: {error.strerror or error}") from error
-    if record.n_samples > LONGEST_RECORD_DAYS * 86_400 * record.fs:
+    if record.n_samples > MAX_RECORD_DAYS * 86_400 * record.fs:
         raise RecordError(
             f"{file.name} claims {record.n_samples} samples at {record.fs:g} Hz, "
-            f"more than the limit of {LONGEST_RECORD_DAYS} days"
+            f"more than the limit of {MAX_RECORD_DAYS} days"
         )
     return record

@@ -7,9 +7,9 @@ constexpr int NONE = -1;
 constexpr int P = 0, QRS = 1, T = 2, KINDS = 3;
 constexpr int POSITIVE = 0, NEGATIVE = 1, POSITIVE_NEGATIVE = 2, NEGATIVE_POSITIVE = 3;
 constexpr int BLOCKS_PER_SECOND = 10;
-constexpr int MOST_MARKS_PER_SECOND = 8;
+constexpr int MAX_WAVES_PER_SECOND = 8;
 
-struct Mark {
+struct Wave {
     int onset, peak, offset;
     int q, r, s;
     int shape;
@@ -17,12 +17,12 @@ struct Mark {
     float confidence;
 };
 
-DEVICE Mark mark_at(int onset, int peak, int offset) {
+DEVICE Wave wave_at(int onset, int peak, int offset) {
     return {onset, peak, offset, NONE, NONE, NONE, NONE, NONE, 0.0f};
 }
 
-DEVICE int mark_capacity(int n_samples, int rate_hz) {
-    return n_samples * MOST_MARKS_PER_SECOND / rate_hz + 2;
+DEVICE int wave_capacity(int n_samples, int rate_hz) {
+    return n_samples * MAX_WAVES_PER_SECOND / rate_hz + 2;
 }
 
 struct Batch {
@@ -51,8 +51,8 @@ struct Batch {
     }
 };
 
-struct MarkLists {
-    Mark* marks;
+struct WaveLists {
+    Wave* marks;
     int* counts;
     int n_channels, capacity;
 
@@ -62,7 +62,7 @@ struct MarkLists {
         return (window * n_channels + channel) * KINDS + kind;
     }
 
-    DEVICE Mark* list(i64 window, int channel, int kind) const {
+    DEVICE Wave* list(i64 window, int channel, int kind) const {
         return marks + index(window, channel, kind) * capacity;
     }
 

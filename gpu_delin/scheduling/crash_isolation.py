@@ -16,7 +16,7 @@ from gpu_delin.tables.spec import Chunk
 log = logging.getLogger(__name__)
 
 CRASH_MESSAGE = "the worker process died twice on this record: it crashed or ran out of memory"
-MOST_DEATHS = 16  # of workers that held one task
+MAX_WORKER_CRASHES = 16  # of workers that held one task
 _CRASHES_TO_BLAME = 2
 _TRACE = "trace"
 _ENTERED, _LEFT = b"[", b"]"
@@ -57,7 +57,7 @@ def in_batches(
                 raise
 
 
-def after_a_death(
+def retry_one_by_one(
     run: Run, sources: Iterator[Source], options: ReadOptions, folder: Path, dead: list[Path]
 ) -> Chunks:
     """Delineate one record at a time, with a trace in `folder` of which one it is.
@@ -66,7 +66,7 @@ def after_a_death(
     A worker that was killed from outside ends it at another, or leaves none, or had got
     further into a long record than the one before.
     """
-    blamed = _blamed(dead)
+    blamed = _crashing_records(dead)
     with (folder / _TRACE).open("wb", buffering=0) as trace:
         for place, source in enumerate(sources):
             if place in blamed:
@@ -85,7 +85,7 @@ def too_many_deaths(deaths: int) -> DelinError:
     )
 
 
-def _blamed(attempts: Iterable[Path]) -> set[int]:
+def _crashing_records(attempts: Iterable[Path]) -> set[int]:
     deaths: Counter[int] = Counter()
     for attempt in attempts:
         with suppress(FileNotFoundError):

@@ -17,17 +17,17 @@ from distributed.scheduler import NoWorkerError
 
 import gpu_delin
 from gpu_delin.errors import DelinError
-from gpu_delin.scheduling.crash_isolation import MOST_DEATHS, too_many_deaths
-from gpu_delin.scheduling.state import LISTING_SLICE_S, Campaign
-from gpu_delin.scheduling.task import Job, Receipt, write_part
-from gpu_delin.scheduling.work_queue import Block, sources_in
+from gpu_delin.scheduling.crash_isolation import MAX_WORKER_CRASHES, too_many_deaths
+from gpu_delin.scheduling.state import LISTING_SLICE_S, RunState
+from gpu_delin.scheduling.task import Job, PartSummary, write_part
+from gpu_delin.scheduling.work_queue import PackedSources, sources_in
 from gpu_delin.store.settings import installed_weights
 
 log = logging.getLogger(__name__)
 
 RETRIES = 2  # by Dask, of a task that raised
-FEWEST_RECORDS, MOST_RECORDS = 512, 32_768  # of a task, until the end is near
-SHORTEST_TASK_S = 1.0
+MIN_RECORDS, MAX_RECORDS = 512, 32_768  # of a task, until the end is near
+MIN_TASK_S = 1.0
 _POLL_S = 0.5
 _COUNT_EVERY_S = 3.0
 _REPORT_EVERY_S = 1.0
@@ -36,7 +36,7 @@ _REPORT_EVERY_S = 1.0
 @dataclass(frozen=True)
 class _Task:
     part: str
-    blocks: list[Block]
+    blocks: list[PackedSources]
     deaths: int = 0
 
 
@@ -55,8 +55,8 @@ class _Call:
 
 
 def delineate_part(
-    job: Job, version: str, part: str, blocks: list[Block], seconds: float
-) -> Receipt:
+    job: Job, version: str, part: str, blocks: list[PackedSources], seconds: float
+) -> PartSummary:
     """What a worker runs."""
     weights = installed_weights(job.settings.method)
     if (gpu_delin.__version__, weights) != (version, job.settings.weights):
@@ -64,8 +64,8 @@ def delineate_part(
             f"a worker has another gpu-delin ({gpu_delin.__version__}) than this command "
             f"({version}), or other weights: install the same on every machine"
         )
-    if not job.session.out.is_dir():
-        raise DelinError(f"a worker cannot see {job.session.out}: use a shared file system")
+    if not job.transaction.out.is_dir():
+        raise DelinError(f"a worker cannot see {job.transaction.out}: use a shared file system")
     last_report = time.monotonic()
 
     def report(n_records: int) -> None:
@@ -77,30 +77,30 @@ def delineate_part(
     return write_part(job, part, sources_in(blocks), seconds, report)
 
 
-def dispatch(campaign: Campaign, client: Client) -> None:
-    """Have the cluster work off the backlog."""
-    dispatcher = _Dispatcher(campaign, client)
-    client.subscribe_topic(_topic(campaign.job), dispatcher.on_report)
+def dispatch(state: RunState, client: Client) -> None:
+    """Have the cluster work off the queue."""
+    dispatcher = _Dispatcher(state, client)
+    client.subscribe_topic(_topic(state.job), dispatcher.on_report)
     try:
         dispatcher.run()
     except (KeyboardInterrupt, DelinError):
         with suppress(DelinError):  # on Windows, while a worker has a file open
-            campaign.job.session.close()  # Dask cannot stop a running task, but this does
+            state.job.transaction.close()  # Dask cannot stop a running task, but this does
         raise
     finally:
         with suppress(Exception):  # the scheduler may be what went wrong
-            client.unsubscribe_topic(_topic(campaign.job))
+            client.unsubscribe_topic(_topic(state.job))
         for future in dispatcher.in_flight:
             future.release()
 
 
 class _Dispatcher:
-    def __init__(self, campaign: Campaign, client: Client) -> None:
-        self.in_flight: dict[Future[Receipt], _Task] = {}
-        self._campaign = campaign
-        self._backlog = campaign.backlog
+    def __init__(self, state: RunState, client: Client) -> None:
+        self.in_flight: dict[Future[PartSummary], _Task] = {}
+        self._campaign = state
+        self._backlog = state.queue
         self._client = client
-        self._finished: queue.SimpleQueue[Future[Receipt]] = queue.SimpleQueue()
+        self._finished: queue.SimpleQueue[Future[PartSummary]] = queue.SimpleQueue()
         self._rate = 0.0  # records a second on one thread, lately
         self._threads = -1
         self._count_at = 0.0
@@ -137,12 +137,12 @@ class _Dispatcher:
 
     def _next_task(self) -> _Task:
         """Cut a task that should fill a part. A worker that runs out of time leaves the rest."""
-        size = min(max(self._campaign.part_s * self._rate, FEWEST_RECORDS), MOST_RECORDS)
+        size = min(max(self._campaign.part_s * self._rate, MIN_RECORDS), MAX_RECORDS)
         self._backlog.list_ahead(records=size, seconds=1.0)
         if self._backlog.listed_all:
             # Tasks shrink towards the end, so that all workers finish together.
             share = self._backlog.n_waiting / (2 * max(self._threads, 1))
-            size = min(size, max(share, SHORTEST_TASK_S * self._rate))
+            size = min(size, max(share, MIN_TASK_S * self._rate))
         return _Task(self._campaign.next_part(), self._backlog.take(math.ceil(size)))
 
     def _submit(self, task: _Task) -> None:
@@ -166,10 +166,10 @@ class _Dispatcher:
         with suppress(queue.Empty):
             self._settle(self._finished.get(self._backlog.listed_all, _POLL_S))
 
-    def _settle(self, future: "Future[Receipt]") -> None:
+    def _settle(self, future: "Future[PartSummary]") -> None:
         task = self.in_flight.pop(future)
         try:
-            receipt = future.result()
+            summary = future.result()
         except KilledWorker as error:
             self._submit_again(task, error)
             return
@@ -186,21 +186,21 @@ class _Dispatcher:
             ) from error
         finally:
             future.release()
-        self._campaign.add(task.part, receipt)
+        self._campaign.add(task.part, summary)
         self._reported.pop(task.part, None)
-        self._rate = receipt.n_records / max(receipt.seconds, 1e-3)
-        self._backlog.put_back(task.blocks, receipt.n_records)
+        self._rate = summary.n_records / max(summary.seconds, 1e-3)
+        self._backlog.put_back(task.blocks, summary.n_records)
 
     def _submit_again(self, task: _Task, error: KilledWorker) -> None:
         """Dask also gives up on a task that only waited on dying workers, so hand it back."""
         deaths = task.deaths + error.allowed_failures + 1
-        if deaths >= MOST_DEATHS:
+        if deaths >= MAX_WORKER_CRASHES:
             raise too_many_deaths(deaths) from error
         self._submit(replace(task, deaths=deaths))
 
 
 def _topic(job: Job) -> str:
-    return f"gpu-delin-{job.session.id}"
+    return f"gpu-delin-{job.transaction.id}"
 
 
 def _lost_scheduler(error: Exception) -> DelinError:

@@ -1,7 +1,7 @@
 """One worker without Dask: a child process writes the parts, so that a crash ends only the child.
 
 The two take turns, and so compute on one thread between them. Given a part, the child asks for
-records and reports its progress until it has a receipt or an error.
+records and reports its progress until it has a summary or an error.
 """
 
 import gc
@@ -20,10 +20,10 @@ from typing import Any
 
 from gpu_delin.errors import DelinError
 from gpu_delin.record import SAMPLE_TYPES, Record
-from gpu_delin.scheduling.crash_isolation import MOST_DEATHS, too_many_deaths
+from gpu_delin.scheduling.crash_isolation import MAX_WORKER_CRASHES, too_many_deaths
 from gpu_delin.scheduling.processes import ctrl_c_held_back, main_script_hidden, may_have_children
-from gpu_delin.scheduling.task import Job, Receipt, release_engine, write_part
-from gpu_delin.scheduling.work_queue import BLOCK_RECORDS, Backlog, Block, sources_in
+from gpu_delin.scheduling.task import Job, PartSummary, release_engine, write_part
+from gpu_delin.scheduling.work_queue import BLOCK_RECORDS, PackedSources, WorkQueue, sources_in
 
 _MORE = "more"
 
@@ -36,25 +36,27 @@ def start_method(backend: str) -> str | None:
     return "fork" if forks and backend in ("cpu", "reference") else "spawn"
 
 
-class Deputy:
+class LocalWorker:
     """Starts the child when it is first needed, and again when it has died."""
 
-    def __init__(self, job: Job, backlog: Backlog) -> None:
-        self._job, self._backlog = job, backlog
+    def __init__(self, job: Job, queue: WorkQueue) -> None:
+        self._job, self._backlog = job, queue
         self._start_method = start_method(job.backend)
         self._child: _Child | None = None
 
-    def write_part(self, part: str, seconds: float, on_progress: Callable[[int], None]) -> Receipt:
-        lent: list[Block] = []  # every attempt gets the same records in the same order
-        for _ in range(MOST_DEATHS):
+    def write_part(
+        self, part: str, seconds: float, on_progress: Callable[[int], None]
+    ) -> PartSummary:
+        lent: list[PackedSources] = []  # every attempt gets the same records in the same order
+        for _ in range(MAX_WORKER_CRASHES):
             try:
-                receipt = self._attempt(part, self._lend(lent), seconds, on_progress)
+                summary = self._attempt(part, self._lend(lent), seconds, on_progress)
             except _Gone:
                 self.close()
             else:
-                self._backlog.put_back(lent, receipt.n_records)
-                return receipt
-        raise too_many_deaths(MOST_DEATHS)
+                self._backlog.put_back(lent, summary.n_records)
+                return summary
+        raise too_many_deaths(MAX_WORKER_CRASHES)
 
     def close(self) -> None:
         release_engine()
@@ -63,14 +65,18 @@ class Deputy:
             self._child = None
 
     def _attempt(
-        self, part: str, blocks: Iterator[Block], seconds: float, on_progress: Callable[[int], None]
-    ) -> Receipt:
+        self,
+        part: str,
+        blocks: Iterator[PackedSources],
+        seconds: float,
+        on_progress: Callable[[int], None],
+    ) -> PartSummary:
         if self._start_method is None:
             return write_part(self._job, part, sources_in(blocks), seconds, on_progress)
         self._child = self._child or _Child(self._job, self._start_method)
         return self._child.write_part(part, blocks, seconds, on_progress)
 
-    def _lend(self, lent: list[Block]) -> Iterator[Block]:
+    def _lend(self, lent: list[PackedSources]) -> Iterator[PackedSources]:
         yield from lent
         while self._backlog:
             blocks = self._backlog.take(BLOCK_RECORDS)
@@ -86,7 +92,7 @@ class _Child:
     def __init__(self, job: Job, start_method: str) -> None:
         context: Any = multiprocessing.get_context(start_method)
         if start_method == "fork" and job.backend == "cpu":
-            _rehearse(job)
+            _warm_up(job)
         self._line, theirs = context.Pipe()
         inherited = self._line if start_method == "fork" else None
         self._process = context.Process(target=_serve, args=(job, theirs, inherited), daemon=True)
@@ -97,13 +103,17 @@ class _Child:
             raise DelinError(f"cannot start a worker process: {error}") from error
 
     def write_part(
-        self, part: str, blocks: Iterator[Block], seconds: float, on_progress: Callable[[int], None]
-    ) -> Receipt:
+        self,
+        part: str,
+        blocks: Iterator[PackedSources],
+        seconds: float,
+        on_progress: Callable[[int], None],
+    ) -> PartSummary:
         answer: object = (part, seconds)
         while True:
             match _exchange(self._line, answer):
-                case Receipt() as receipt:
-                    return receipt
+                case PartSummary() as summary:
+                    return summary
                 case BaseException() as error:
                     raise error
                 case int(n_records):
@@ -119,7 +129,7 @@ class _Child:
         self._line.close()
 
 
-def _rehearse(job: Job) -> None:
+def _warm_up(job: Job) -> None:
     """Load kernels and weights here, once for all the children that this process will have."""
     flat = Record("", 500, 500, (0,), ("I",), (1,), SAMPLE_TYPES[0], lambda _, out: out.fill(0))
     list(job.engine().run([flat]))
@@ -151,7 +161,7 @@ def _serve(job: Job, line: Connection, parents_end: Connection | None) -> None:
             order = _exchange(line, _outcome(job, line, *order))
 
 
-def _outcome(job: Job, line: Connection, part: str, seconds: float) -> Receipt | Exception:
+def _outcome(job: Job, line: Connection, part: str, seconds: float) -> PartSummary | Exception:
     blocks = iter(partial(_exchange, line, _MORE), None)
     try:
         return write_part(job, part, sources_in(blocks), seconds, partial(_exchange, line))

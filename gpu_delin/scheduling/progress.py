@@ -10,7 +10,7 @@ log = logging.getLogger(__name__)
 
 _BAR_AFTER_S = 0.5
 _FIRST_LINE_AFTER_S = 5.0
-_LONGEST_SILENCE_S = 60.0
+_MAX_SILENCE_S = 60.0
 
 
 class Progress:
@@ -31,7 +31,7 @@ class Progress:
             self._draw(done, total)
         elif not self._on_terminal and elapsed_s >= self._next_line_s:
             log.info("%s", describe(done, total, elapsed_s))
-            self._next_line_s = elapsed_s + min(elapsed_s, _LONGEST_SILENCE_S)
+            self._next_line_s = elapsed_s + min(elapsed_s, _MAX_SILENCE_S)
 
     def clear(self) -> None:
         """Take the bar off the screen, to make room for a message."""

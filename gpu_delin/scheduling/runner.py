@@ -13,11 +13,11 @@ from gpu_delin.errors import BackendError, DelinError, UsageError
 from gpu_delin.io import ReadOptions, find_sources
 from gpu_delin.scheduling.processes import may_have_children
 from gpu_delin.scheduling.resources import allowed_cpus, visible_gpus
-from gpu_delin.scheduling.state import Campaign
-from gpu_delin.scheduling.task import Job, Receipt, explaining_write_errors
-from gpu_delin.scheduling.work_queue import Backlog
+from gpu_delin.scheduling.state import RunState
+from gpu_delin.scheduling.task import Job, PartSummary, explaining_write_errors
+from gpu_delin.scheduling.work_queue import WorkQueue
 from gpu_delin.store import layout, saved_windows
-from gpu_delin.store.done_index import Ledger
+from gpu_delin.store.done_index import DoneIndex
 from gpu_delin.store.parquet import TableFile
 from gpu_delin.store.prepare import working_in
 from gpu_delin.store.settings import Settings
@@ -87,23 +87,23 @@ def run(
     if (first := next(sources, None)) is None:
         raise DelinError(f"no records found in {', '.join(map(str, paths)) or 'no input'}")
     try:
-        with working_in(folder, settings, paths, share, overwrite) as session:
-            ledger = Ledger(folder, share)
-            saved_windows.discard(folder, ledger.is_done)
-            backlog = Backlog(s for s in itertools.chain([first], sources) if ledger.claim(s.name))
+        with working_in(folder, settings, paths, share, overwrite) as transaction:
+            done = DoneIndex(folder, share)
+            saved_windows.discard(folder, done.is_done)
+            queue = WorkQueue(s for s in itertools.chain([first], sources) if done.claim(s.name))
             description = {"inputs": list(map(str, paths)), "shard": str(share)}
-            campaign = Campaign(Job(session, settings, backend), backlog, description)
-            with explaining_write_errors(session):
-                _work(campaign, workers, client)
-                _restore_failures(campaign, ledger)
+            state = RunState(Job(transaction, settings, backend), queue, description)
+            with explaining_write_errors(transaction):
+                _work(state, workers, client)
+                _restore_failures(state, done)
     except OSError as error:
         raise DelinError(f"cannot write to {folder}: {error.strerror or error}") from error
-    if ledger.n_already_done:
-        _warn_of_other_inputs(folder, paths, ledger.n_already_done)
+    if done.n_already_done:
+        _warn_of_other_inputs(folder, paths, done.n_already_done)
     return Summary(
-        **{status: campaign.statuses[status] for status in ("ok", "failed", "skipped")},
-        already_done=ledger.n_already_done,
-        seconds=campaign.elapsed_s,
+        **{status: state.statuses[status] for status in ("ok", "failed", "skipped")},
+        already_done=done.n_already_done,
+        seconds=state.elapsed_s,
     )
 
 
@@ -145,57 +145,57 @@ def _local_backend(backend: str) -> str:
     return backend
 
 
-def _work(campaign: Campaign, workers: int | None, client: "Client | None") -> None:
+def _work(state: RunState, workers: int | None, client: "Client | None") -> None:
     try:
         if client is not None:
             from gpu_delin.scheduling.dask_dispatch import dispatch
 
-            dispatch(campaign, client)
+            dispatch(state, client)
         else:
-            _work_locally(campaign, workers if may_have_children() else 1)
+            _work_locally(state, workers if may_have_children() else 1)
     finally:
-        campaign.progress.close()
+        state.progress.close()
 
 
-def _work_locally(campaign: Campaign, workers: int | None) -> None:
-    backlog = campaign.backlog
-    gpus = visible_gpus() if workers != 1 and campaign.job.backend in _GPU_BACKENDS else []
+def _work_locally(state: RunState, workers: int | None) -> None:
+    queue = state.queue
+    gpus = visible_gpus() if workers != 1 and state.job.backend in _GPU_BACKENDS else []
     n_workers = workers or len(gpus) or allowed_cpus()
     if n_workers == 1:
-        campaign.work_alone()
+        state.work_alone()
     elif workers is None:
-        _work_while_small(campaign)
-    backlog.list_ahead(records=n_workers)
-    if backlog:
+        _work_while_small(state)
+    queue.list_ahead(records=n_workers)
+    if queue:
         from gpu_delin.scheduling.dask_cluster import local_cluster
         from gpu_delin.scheduling.dask_dispatch import dispatch
 
-        with local_cluster(min(n_workers, backlog.n_waiting), gpus) as client:
-            dispatch(campaign, client)
+        with local_cluster(min(n_workers, queue.n_waiting), gpus) as client:
+            dispatch(state, client)
 
 
-def _work_while_small(campaign: Campaign) -> None:
+def _work_while_small(state: RunState) -> None:
     """Do what is not worth a cluster."""
-    backlog = campaign.backlog
+    queue = state.queue
 
-    def worth_a_cluster(receipt: Receipt) -> bool:
-        left_s = backlog.n_waiting * receipt.seconds / receipt.n_records
-        return left_s > SMALL_JOB_S and backlog.n_waiting > 1
+    def worth_a_cluster(summary: PartSummary) -> bool:
+        left_s = queue.n_waiting * summary.seconds / summary.n_records
+        return left_s > SMALL_JOB_S and queue.n_waiting > 1
 
-    backlog.list_ahead(records=SMALL_JOB_RECORDS, seconds=_SMALL_JOB_LISTING_S)
-    if backlog.listed_all:
-        campaign.work_alone(until=worth_a_cluster)
+    queue.list_ahead(records=SMALL_JOB_RECORDS, seconds=_SMALL_JOB_LISTING_S)
+    if queue.listed_all:
+        state.work_alone(until=worth_a_cluster)
 
 
-def _restore_failures(campaign: Campaign, ledger: Ledger) -> None:
-    if tables := list(ledger.unclaimed_failures()):
-        session = campaign.job.session
-        attempt = session.begin(campaign.next_part())
+def _restore_failures(state: RunState, done: DoneIndex) -> None:
+    if tables := list(done.unclaimed_failures()):
+        transaction = state.job.transaction
+        attempt = transaction.begin(state.next_part())
         file = TableFile(attempt / FAILED)
         for table in tables:
             file.add(table)
         file.finish()
-        session.commit(attempt, {})
+        transaction.commit(attempt, {})
 
 
 def _warn_of_other_inputs(out: Path, inputs: Sequence[Path], n_already_done: int) -> None:

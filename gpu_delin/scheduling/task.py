@@ -16,7 +16,7 @@ from gpu_delin.scheduling import crash_isolation
 from gpu_delin.store.parquet import PartWriter
 from gpu_delin.store.saved_windows import SavedWindows
 from gpu_delin.store.settings import Settings
-from gpu_delin.store.transaction import Session
+from gpu_delin.store.transaction import Transaction
 
 FAILURES_SHOWN = 5
 
@@ -27,7 +27,7 @@ _per_thread = threading.local()
 class Job:
     """What all the tasks of a run share."""
 
-    session: Session
+    transaction: Transaction
     settings: Settings
     backend: str
 
@@ -47,7 +47,7 @@ def release_engine() -> None:
 
 
 @dataclass(frozen=True)
-class Receipt:
+class PartSummary:
     """What a part holds: the first `n_records` of those that its task was given."""
 
     statuses: dict[str, int]
@@ -66,29 +66,29 @@ def write_part(
     sources: Iterable[Source],
     seconds: float,
     on_progress: Callable[[int], None] = lambda n_records: None,
-) -> Receipt:
+) -> PartSummary:
     """Delineate records until they or the time run out, and commit their rows as one part.
 
     It is safe to call this again for the same part, even at the same time: every call returns
-    the receipt of the one that committed.
+    the summary of the one that committed.
     """
-    with explaining_write_errors(job.session):
-        if (receipt := job.session.collect(part)) is None:
+    with explaining_write_errors(job.transaction):
+        if (summary := job.transaction.collect(part)) is None:
             _attempt(job, part, sources, seconds, on_progress)
-            receipt = job.session.collect(part)
-    job.session.check_open()
-    assert receipt is not None
-    return Receipt(**receipt)
+            summary = job.transaction.collect(part)
+    job.transaction.check_open()
+    assert summary is not None
+    return PartSummary(**summary)
 
 
 @contextmanager
-def explaining_write_errors(session: Session) -> Iterator[None]:
+def explaining_write_errors(transaction: Transaction) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        session.check_open()
+        transaction.check_open()
         raise DelinError(
-            f"cannot write to {session.out}: {error.strerror or error}. What was saved is "
+            f"cannot write to {transaction.out}: {error.strerror or error}. What was saved is "
             "intact: put that right, and run the same command again to go on"
         ) from error
 
@@ -101,21 +101,21 @@ def _attempt(
     on_progress: Callable[[int], None],
 ) -> None:
     engine = job.engine()
-    abandoned = job.session.attempts(part)
-    folder = job.session.begin(part)
+    abandoned = job.transaction.attempts(part)
+    folder = job.transaction.begin(part)
     writer = PartWriter(folder)
     started = time.monotonic()
-    journal = SavedWindows(job.session.out, folder, job.settings, started + seconds)
+    journal = SavedWindows(job.transaction.out, folder, job.settings, started + seconds)
     run = partial(engine.run, journal=journal)
     timely, options = _until(started + seconds, sources), job.settings.read_options
     if abandoned:
-        chunks = crash_isolation.after_a_death(run, timely, options, folder, abandoned)
+        chunks = crash_isolation.retry_one_by_one(run, timely, options, folder, abandoned)
     else:
         chunks = crash_isolation.in_batches(run, timely, options, writer.drop_unfinished)
     try:
         with closing(chunks):
             for chunk in chunks:
-                job.session.check_open()
+                job.transaction.check_open()
                 writer.add(chunk)
                 on_progress(sum(writer.statuses.values()))
         writer.finish()
@@ -125,8 +125,8 @@ def _attempt(
         shutil.rmtree(folder, ignore_errors=True)  # so that only a death leaves one behind
         raise
     failures = writer.failures[:FAILURES_SHOWN]
-    receipt = Receipt(writer.statuses, failures, time.monotonic() - started, engine.backend)
-    job.session.commit(folder, dataclasses.asdict(receipt))
+    summary = PartSummary(writer.statuses, failures, time.monotonic() - started, engine.backend)
+    job.transaction.commit(folder, dataclasses.asdict(summary))
     journal.discard()
 
 

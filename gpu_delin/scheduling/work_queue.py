@@ -13,7 +13,7 @@ from gpu_delin.io import Source
 BLOCK_RECORDS = 256
 
 
-class Block:
+class PackedSources:
     """Some records, compressed to about ten bytes each. They wait and travel in this form."""
 
     def __init__(self, sources: list[Source]) -> None:
@@ -24,11 +24,11 @@ class Block:
         return pickle.loads(zlib.decompress(self._packed))
 
 
-def sources_in(blocks: Iterable[Block]) -> Iterator[Source]:
-    return itertools.chain.from_iterable(map(Block.unpack, blocks))
+def sources_in(blocks: Iterable[PackedSources]) -> Iterator[Source]:
+    return itertools.chain.from_iterable(map(PackedSources.unpack, blocks))
 
 
-class Backlog:
+class WorkQueue:
     """A queue that fills itself from a lazy listing.
 
     Listing ahead gives the total, and so the time left, while memory hardly grows with the archive.
@@ -39,27 +39,27 @@ class Backlog:
         self.n_waiting = 0
         self.listed_all = False
         self._sources = sources
-        self._blocks: deque[Block] = deque()
+        self._blocks: deque[PackedSources] = deque()
 
     def __bool__(self) -> bool:
         self.list_ahead(records=1)
         return self.n_waiting > 0
 
-    def take(self, n_records: int) -> list[Block]:
+    def take(self, n_records: int) -> list[PackedSources]:
         """Take out so many of the waiting records, or as many as there are."""
         taken = []
         while n_records and self._blocks:
             block = self._blocks.popleft()
             if block.n_records > n_records:
                 sources = block.unpack()
-                block = Block(sources[:n_records])
-                self._blocks.appendleft(Block(sources[n_records:]))
+                block = PackedSources(sources[:n_records])
+                self._blocks.appendleft(PackedSources(sources[n_records:]))
             taken.append(block)
             n_records -= block.n_records
             self.n_waiting -= block.n_records
         return taken
 
-    def put_back(self, blocks: Sequence[Block], n_done: int) -> None:
+    def put_back(self, blocks: Sequence[PackedSources], n_done: int) -> None:
         """Return to the front what was taken, but for its first `n_done` records."""
         self._blocks.extendleft(reversed(blocks))
         self.n_waiting += sum(block.n_records for block in blocks)
@@ -72,6 +72,6 @@ class Backlog:
             sources = list(itertools.islice(self._sources, BLOCK_RECORDS))
             self.listed_all = len(sources) < BLOCK_RECORDS
             if sources:
-                self._blocks.append(Block(sources))
+                self._blocks.append(PackedSources(sources))
                 self.n_listed += len(sources)
                 self.n_waiting += len(sources)

@@ -1,10 +1,10 @@
-"""The device's forms of `cpu_ref.types.Conditioned` and `Marks`; kernels/types.h declares them."""
+"""The device's forms of `CleanWindow` and `WaveLists`; kernels/types.h declares them."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from cpu_ref.types import KINDS, MARK, mark_capacity
+from cpu_ref.types import KINDS, WAVE, wave_capacity
 from gpu_delin.devices.base import Buffer, Queue
 
 
@@ -28,7 +28,7 @@ class Batch:
 
 
 @dataclass(frozen=True, slots=True)
-class MarkLists:
+class WaveLists:
     """A list of marks for each window, channel and kind. A method writes every count."""
 
     marks: Buffer  # MARK (n_windows, n_channels, 3, capacity)
@@ -37,8 +37,8 @@ class MarkLists:
     capacity: int
 
     @classmethod
-    def for_batch(cls, queue: Queue, batch: Batch) -> "MarkLists":
+    def for_batch(cls, queue: Queue, batch: Batch) -> "WaveLists":
         lists = (batch.n_windows, batch.n_leads + 1, len(KINDS))
-        capacity = mark_capacity(batch.stride, batch.rate_hz)
-        marks = queue.empty((*lists, capacity), MARK)
+        capacity = wave_capacity(batch.stride, batch.rate_hz)
+        marks = queue.empty((*lists, capacity), WAVE)
         return cls(marks, queue.empty(lists, np.int32), batch.n_leads + 1, capacity)

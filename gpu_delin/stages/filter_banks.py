@@ -100,7 +100,7 @@ def aligned_floats(shape: Shape) -> Floats:
 
 @lru_cache(maxsize=16)
 def _atrous_plan(wavelet: str, levels: int, n: int) -> tuple[Rows, int, int]:
-    """Return the `Plan` of kernels/dsp/atrous.cu, the tiles in a row, and the room that one needs."""
+    """Return the kernel's `Plan`, the tiles in a row, and the room that one needs."""
     low, high, length = bank_filters(wavelet)
     dilations = sum(level_dilations(levels, n))
     overlap = (length - 1) * dilations

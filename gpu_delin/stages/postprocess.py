@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpu_ref.postprocess.rows import spans_at
-from cpu_ref.types import Timing
+from cpu_ref.postprocess.rows import durations_at
+from cpu_ref.types import MethodConfig
 from gpu_delin.devices.base import Buffer, Queue
 from gpu_delin.devices.signatures import element_type
-from gpu_delin.stages.batch import Batch, MarkLists
-from gpu_delin.stages.preprocess import MOST_LANES, Recorded
+from gpu_delin.stages.batch import Batch, WaveLists
+from gpu_delin.stages.preprocess import MAX_LANES, RawLeads
 from gpu_delin.tables.rows import FIELDS
 from gpu_delin.tables.summaries import LEAD_MEASURES
 
 
 @dataclass(frozen=True, slots=True)
-class Finished:
+class Postprocessed:
     cells: Buffer  # starts with those of one RowBlock, of all the windows' rows
     row_counts: Buffer  # of each window
     middles: (
@@ -23,24 +23,26 @@ class Finished:
     )  # (windows, leads, LEAD_MEASURES); kernels/postprocess/medians.h declares them
 
 
-def finish(
+def postprocess(
     queue: Queue,
-    recorded: Recorded,
+    recorded: RawLeads,
     batch: Batch,
-    lists: MarkLists,
+    lists: WaveLists,
     points: Buffer | None,
     fs: float,
-    timing: Timing,
+    config: MethodConfig,
     *,
     medians: bool = False,
-) -> Finished:
+) -> Postprocessed:
     n_windows = batch.n_windows
     most_waves = lists.n_channels * lists.marks.shape[2] * lists.capacity
     most_points = batch.n_leads * batch.stride if points else 0
     most_rows = n_windows * (most_waves + recorded.gap_capacity + most_points)
-    measures, room = (batch.n_leads, len(LEAD_MEASURES)), lists.capacity + MOST_LANES
+    measures, room = (batch.n_leads, len(LEAD_MEASURES)), lists.capacity + MAX_LANES
     sequences = {
-        "kept": queue.empty(lists.marks.shape, element_type("postprocess/postprocess", "Kept")),
+        "kept": queue.empty(
+            lists.marks.shape, element_type("postprocess/postprocess", "OrderedWave")
+        ),
         "beats": queue.empty(
             (n_windows, lists.capacity), element_type("postprocess/postprocess", "Beat")
         ),
@@ -52,20 +54,20 @@ def finish(
         "ranks": queue.scratch(n_windows, (*measures, room), np.int32) if medians else None,
         "room": room,
     }
-    middles = element_type("postprocess/postprocess", "Middles")
-    finished = Finished(
+    middles = element_type("postprocess/postprocess", "MedianPair")
+    finished = Postprocessed(
         cells=queue.empty((len(FIELDS) * most_rows,), np.int32),
         row_counts=sequences["totals"],
         middles=queue.empty((n_windows, *measures), middles) if medians else None,
     )
 
-    spans = spans_at(fs, timing.peak_reach_ms)
-    common = {"recorded": recorded, "batch": batch, "lists": lists, "spans": spans}
+    durations = durations_at(fs, config.peak_reach_ms)
+    common = {"recorded": recorded, "batch": batch, "lists": lists, "durations": durations}
     queue.launch(
-        "postprocess/postprocess.place_marks",
+        "postprocess/postprocess.snap_peaks",
         n_windows * lists.n_channels,
         **common,
-        ticks_per_sample=timing.ticks_per_sample,
+        ticks_per_sample=config.ticks_per_sample,
     )
     queue.launch(
         "postprocess/postprocess.order_waves",

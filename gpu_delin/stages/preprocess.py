@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpu_ref.preprocess import gaps
-from cpu_ref.preprocess.quality import LEAD_REPORT
+from cpu_ref.preprocess.quality import LEAD_QUALITY
 from cpu_ref.preprocess.resample import FRACTION_BITS, resampling
 from cpu_ref.preprocess.wander_and_hum import WANDER_TAPS, mains_cycles
 from cpu_ref.types import BLOCKS_PER_SECOND, Floats
@@ -16,19 +16,19 @@ from gpu_delin.devices.base import Buffer, Queue
 from gpu_delin.devices.signatures import element_type
 from gpu_delin.stages.batch import Batch
 
-MOST_LANES = 16
+MAX_LANES = 16
 ROW_MULTIPLE = 64
 
 
 @dataclass(frozen=True, slots=True)
-class Recorded:
+class RawLeads:
     """The leads of a batch at their own rate; kernels/preprocess/gaps.h declares it."""
 
     samples: Buffer
     gap_lists: Buffer
     gap_counts: Buffer
     facts: Buffer
-    reports: Buffer
+    lead_quality: Buffer
     lengths: Buffer
     n_leads: int
     stride: int
@@ -39,12 +39,12 @@ class Recorded:
 
 def row_stride(n_samples: int) -> int:
     """Return a row's length in memory: aligned, and with room to read a vector beyond its end."""
-    return -(-(n_samples + MOST_LANES) // ROW_MULTIPLE) * ROW_MULTIPLE
+    return -(-(n_samples + MAX_LANES) // ROW_MULTIPLE) * ROW_MULTIPLE
 
 
-def condition(
+def preprocess(
     queue: Queue, frames: NDArray[Any], lengths: list[int], fs: float, rate_hz: int
-) -> tuple[Recorded, Batch]:
+) -> tuple[RawLeads, Batch]:
     """Condition `frames`: raw samples as (windows, row_stride(longest), leads)."""
     to_rate = resampling(fs, rate_hz)
     recorded = _unpack(queue, frames, lengths, fs, to_rate.step)
@@ -56,7 +56,7 @@ def condition(
         "wander": queue.constant(WANDER_TAPS),
         "mains_cycles": queue.constant(_padded_mains_cycles(rate_hz)),
     }
-    phase_margins = 3 * MOST_LANES * (to_rate.step >> FRACTION_BITS)  # see `decimate`
+    phase_margins = 3 * MAX_LANES * (to_rate.step >> FRACTION_BITS)  # see `decimate`
     work = _workspace(queue, batch, recorded.stride + phase_margins if n_taps else 1)
     queue.launch(
         "preprocess/preprocess.condition_leads",
@@ -80,17 +80,17 @@ def upload_integers(queue: Queue, values: list[int]) -> Buffer:
 
 def _unpack(
     queue: Queue, frames: NDArray[Any], lengths: list[int], fs: float, step: int
-) -> Recorded:
+) -> RawLeads:
     n_windows, stride, n_leads = frames.shape
     n_rows, channels = n_windows * n_leads, (n_windows, n_leads + 1)
-    shortest_gap = gaps.duration_in_samples(gaps.SHORTEST_GAP_MS, fs)
+    shortest_gap = gaps.duration_in_samples(gaps.MIN_GAP_MS, fs)
     gap_capacity = stride // shortest_gap + 1
-    recorded = Recorded(
+    recorded = RawLeads(
         samples=queue.empty((n_rows, stride), np.float32),
         gap_lists=queue.empty((*channels, gap_capacity), element_type("preprocess/gaps", "Gap")),
         gap_counts=queue.empty(channels, np.int32),
         facts=queue.empty((n_rows,), element_type("preprocess/gaps", "LeadFacts")),
-        reports=queue.empty((n_windows, n_leads), LEAD_REPORT),
+        lead_quality=queue.empty((n_windows, n_leads), LEAD_QUALITY),
         lengths=upload_integers(queue, lengths),
         n_leads=n_leads,
         stride=stride,
@@ -104,8 +104,8 @@ def _unpack(
         frames=queue.upload(frames),
         recorded=recorded,
         limits={
-            "shortest_padding": gaps.duration_in_samples(gaps.SHORTEST_PADDING_MS, fs),
-            "shortest_flat": gaps.duration_in_samples(gaps.SHORTEST_FLAT_MS, fs),
+            "shortest_padding": gaps.duration_in_samples(gaps.MIN_PADDING_MS, fs),
+            "shortest_flat": gaps.duration_in_samples(gaps.MIN_FLAT_MS, fs),
         },
         edges=queue.scratch(n_rows, (stride + 1,), np.int32),
     )
@@ -130,8 +130,8 @@ def _empty_batch(queue: Queue, lengths: list[int], n_leads: int, rate_hz: int) -
 
 
 def _workspace(queue: Queue, batch: Batch, n_filtered: int) -> dict[str, Any]:
-    room = batch.live_stride + len(WANDER_TAPS) + MOST_LANES
-    types = {"means": "float", "baseline": "float", "hum": "Hum", "stretches": "Stretch"}
+    room = batch.live_stride + len(WANDER_TAPS) + MAX_LANES
+    types = {"means": "float", "baseline": "float", "hum": "Hum", "segments": "SegmentStats"}
     return {
         "room": room,
         "filtered_room": n_filtered,
@@ -148,4 +148,4 @@ def _workspace(queue: Queue, batch: Batch, n_filtered: int) -> dict[str, Any]:
 
 @cache
 def _padded_mains_cycles(rate_hz: int) -> Floats:
-    return np.pad(mains_cycles(rate_hz).ravel(), (0, MOST_LANES))
+    return np.pad(mains_cycles(rate_hz).ravel(), (0, MAX_LANES))

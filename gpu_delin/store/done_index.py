@@ -14,7 +14,7 @@ from gpu_delin.store.parquet import take_rows
 from gpu_delin.store.shard import DIGEST_BYTES, Shard, digest
 
 
-class Ledger:
+class DoneIndex:
     """Knows which records are done, and withdraws the failures that are tried again.
 
     A file of failures is deleted whole before any record in it is tried, since other shards may

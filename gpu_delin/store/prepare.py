@@ -20,7 +20,7 @@ from gpu_delin.store.atomic import listing, place_first, sync, write_json
 from gpu_delin.store.parquet import write_empty
 from gpu_delin.store.settings import Settings
 from gpu_delin.store.shard import Shard
-from gpu_delin.store.transaction import Session
+from gpu_delin.store.transaction import Transaction
 from gpu_delin.tables.spec import FORMAT_VERSION, SCHEMAS
 
 log = logging.getLogger(__name__)
@@ -46,7 +46,7 @@ def timestamp() -> str:
 @contextmanager
 def working_in(
     out: Path, settings: Settings, inputs: Sequence[Path], shard: Shard, overwrite: bool
-) -> Iterator[Session]:
+) -> Iterator[Transaction]:
     """Open a session that has the shard's records to itself, in a folder fit for its rows."""
     clearing = out / layout.PENDING / _CLEARING
     if clearing.exists():
@@ -57,20 +57,20 @@ def working_in(
         _check_same_settings(out, settings)  # before a wrong command can stop a right one
         _check_no_table_is_gone(out, settings)
         _warn_of_other_version(out)
-    session = Session.open(out, shard)
+    transaction = Transaction.open(out, shard)
     try:
-        session.take_over(shard)
+        transaction.take_over(shard)
         if overwrite:
             clearing.touch()
             _clear(out)
             clearing.unlink(missing_ok=True)
         elif shard.total == 1:
             _drop_orphans(out)
-        _create(session, settings, inputs)
-        yield session
+        _create(transaction, settings, inputs)
+        yield transaction
     finally:
         with suppress(DelinError):  # the next run will close it, and this must hide no error
-            session.close()
+            transaction.close()
         if shard.total == 1:  # else another task may be about to open a session in it
             for folder in (saved_windows.folder_in(out), out / layout.PENDING):
                 with suppress(OSError):
@@ -138,9 +138,9 @@ def _clear(out: Path) -> None:
     (out / layout.MANIFEST).unlink(missing_ok=True)
 
 
-def _create(session: Session, settings: Settings, inputs: Sequence[Path]) -> None:
+def _create(transaction: Transaction, settings: Settings, inputs: Sequence[Path]) -> None:
     """Add whatever is missing of an empty result. Other shards may be doing the same."""
-    out, draft = session.out, session.draft
+    out, draft = transaction.out, transaction.draft
     if not (out / layout.MANIFEST).exists():
         made = {"created": timestamp(), "inputs": list(map(str, inputs)), "versions": versions()}
         write_json(draft, {"format_version": FORMAT_VERSION} | dataclasses.asdict(settings) | made)

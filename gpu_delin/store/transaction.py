@@ -30,13 +30,13 @@ FAILED = "failed"  # the staged file with the failed rows of `records`
 _PUBLISHING_ORDER = ("waves", "beats", "leads", "points", "records", FAILED)
 _ATTEMPT = "attempt-"
 _DONE = "done"
-_RECEIPT = "receipt.json"
+_RECEIPT = "summary.json"
 _CLOSED = ".closed"
 _SESSION_NAME = re.compile(r"(\d+)-of-(\d+)-\w+(\.closed)?")
 
 
 @dataclass(frozen=True)
-class Session:
+class Transaction:
     folder: Path
 
     @classmethod
@@ -64,7 +64,7 @@ class Session:
             match = _SESSION_NAME.fullmatch(folder.name)
             other = match and Shard(int(match[1]), int(match[2]))
             if other and other.overlaps(shard) and folder != self.folder:
-                Session(folder).close()
+                Transaction(folder).close()
 
     def close(self) -> None:
         """Stop further commits, publish those that were made, and drop the rest."""
@@ -78,7 +78,7 @@ class Session:
             ) from error
         for part in listing(closed):
             # Over NFS, a writer can go on using a folder for a while after it was renamed.
-            for attempt in Session(closed).attempts(part.name):
+            for attempt in Transaction(closed).attempts(part.name):
                 move(attempt, attempt.with_name(f"void-{attempt.name}"))
             _publish(part, self.out)
         shutil.rmtree(closed, ignore_errors=True)
@@ -100,13 +100,13 @@ class Session:
         attempt.mkdir()
         return attempt
 
-    def commit(self, attempt: Path, receipt: dict[str, Any]) -> None:
+    def commit(self, attempt: Path, summary: dict[str, Any]) -> None:
         """Commit an attempt, unless another at the same part was quicker."""
-        write_json(attempt / _RECEIPT, receipt)
+        write_json(attempt / _RECEIPT, summary)
         sync(attempt)
         done = attempt.with_name(_DONE)
         try:
-            attempt.rename(done)  # the receipt stays in it, and a full folder is never replaced
+            attempt.rename(done)  # the summary stays in it, and a full folder is never replaced
         except OSError:
             if not done.is_dir():
                 raise
@@ -114,11 +114,11 @@ class Session:
         sync(done.parent)
 
     def collect(self, part: str) -> dict[str, Any] | None:
-        """If a part is committed, see that it is published, and return its receipt."""
+        """If a part is committed, see that it is published, and return its summary."""
         with suppress(FileNotFoundError):
-            receipt = json.loads((self.folder / part / _DONE / _RECEIPT).read_bytes())
+            summary = json.loads((self.folder / part / _DONE / _RECEIPT).read_bytes())
             _publish(self.folder / part, self.out)
-            return receipt
+            return summary
         return None
 
 

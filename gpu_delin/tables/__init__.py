@@ -11,7 +11,7 @@ from gpu_delin.record import Rejected
 from gpu_delin.tables.arrow import table
 from gpu_delin.tables.found import Columns, Found, Leads
 from gpu_delin.tables.intervals import Beats, measure_beats
-from gpu_delin.tables.medians import Tally, medians
+from gpu_delin.tables.medians import MedianAccumulator, medians
 from gpu_delin.tables.spec import Chunk
 from gpu_delin.tables.summaries import (
     BEAT_MEASURES,
@@ -51,7 +51,7 @@ class LongRecord:
 
     def __init__(self, points: bool) -> None:
         self._points = points
-        self._lead_tally, self._beat_tally = Tally(coarse=True), Tally()
+        self._lead_tally, self._beat_tally = MedianAccumulator(coarse=True), MedianAccumulator()
         self._n_beats = 0
         self._last_beat = np.nan
         self._no_summaries = whole_records([], points).tables
@@ -69,7 +69,7 @@ class LongRecord:
         summaries = summary_tables(
             [found],
             Leads([found.record]),
-            medians(len(LEAD_MEASURES) * len(found.reports), *self._lead_tally.sorted_keys()),
+            medians(len(LEAD_MEASURES) * len(found.lead_quality), *self._lead_tally.sorted_keys()),
             medians(len(BEAT_MEASURES), *self._beat_tally.sorted_keys()),
             np.array([self._n_beats]),
         )

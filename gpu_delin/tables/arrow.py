@@ -34,7 +34,7 @@ def table(name: str, columns: Mapping[str, Column]) -> pa.Table:
     return pa.Table.from_arrays(arrays, names=list(_TYPES[name]))
 
 
-class Words:
+class StringDictionary:
     """A list of words, some perhaps equal or None, from which text columns are made."""
 
     def __init__(self, words: Iterable[str | None]) -> None:

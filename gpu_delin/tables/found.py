@@ -12,7 +12,7 @@ from numpy.typing import DTypeLike, NDArray
 from cpu_ref.postprocess.rows import FUSED
 from cpu_ref.types import Floats, Ints, Mask, Rows
 from gpu_delin.record import Record
-from gpu_delin.tables.arrow import Words
+from gpu_delin.tables.arrow import StringDictionary
 from gpu_delin.tables.medians import Medians
 from gpu_delin.tables.rows import RowBlock
 from gpu_delin.tables.spec import FUSED_LEAD
@@ -33,7 +33,7 @@ class Found:
 
     record: Record
     pieces: list[Piece]
-    reports: Rows  # LEAD_REPORT
+    lead_quality: Rows  # LEAD_REPORT
     medians: Medians | None = None  # (leads, LEAD_MEASURES), if the device has taken them
 
 
@@ -44,8 +44,8 @@ class Leads:
         counts = np.array([len(record.leads) for record in records], np.int32)
         self.first = counts.cumsum(dtype=np.int32) - counts  # of each record
         self.owner = np.arange(len(records), dtype=np.int32).repeat(counts)
-        self.records = Words(record.name for record in records)
-        self.names = Words(chain(*(record.leads for record in records), [FUSED_LEAD]))
+        self.records = StringDictionary(record.name for record in records)
+        self.names = StringDictionary(chain(*(record.leads for record in records), [FUSED_LEAD]))
         self.channels = _joined((record.channels for record in records), np.int32)
         self.mv_per_unit = _joined((record.mv_per_unit for record in records), np.float32)
 

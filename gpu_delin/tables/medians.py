@@ -16,7 +16,7 @@ def keys_of(group: Ints, values: Floats) -> Keys:
     return keys[~np.isnan(values)]
 
 
-class Tally:
+class MedianAccumulator:
     """Counts equal keys, so that a record of any length needs little memory."""
 
     def __init__(self, *, coarse: bool = False) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpu_ref.preprocess.quality import ACCEPTABLE_QUALITY, LEAD_REPORT, PROBLEMS
+from cpu_ref.preprocess.quality import ACCEPTABLE_QUALITY, LEAD_QUALITY, PROBLEMS
 from cpu_ref.types import NONE, Floats, Rows
 from gpu_delin.tables.found import Leads
 
@@ -17,18 +17,18 @@ class QualityOverWindows:
         self._weighted = np.zeros(n_leads)
         self._problem_samples = np.zeros((n_leads, len(PROBLEMS)), np.int64)
 
-    def add(self, reports: Rows, n_samples: int) -> None:
+    def add(self, lead_quality: Rows, n_samples: int) -> None:
         self._n_samples += n_samples
-        self._weighted += reports["quality"].astype(np.float64) * n_samples
-        troubled = np.flatnonzero(reports["problem"] != NONE)
-        self._problem_samples[troubled, reports["problem"][troubled]] += n_samples
+        self._weighted += lead_quality["quality"].astype(np.float64) * n_samples
+        troubled = np.flatnonzero(lead_quality["problem"] != NONE)
+        self._problem_samples[troubled, lead_quality["problem"][troubled]] += n_samples
 
-    def reports(self) -> Rows:
-        reports = np.zeros(len(self._weighted), LEAD_REPORT)
-        reports["quality"] = self._weighted / self._n_samples
-        poor = reports["quality"] <= ACCEPTABLE_QUALITY
-        reports["problem"] = np.where(poor, self._problem_samples.argmax(axis=1), NONE)
-        return reports
+    def lead_quality(self) -> Rows:
+        lead_quality = np.zeros(len(self._weighted), LEAD_QUALITY)
+        lead_quality["quality"] = self._weighted / self._n_samples
+        poor = lead_quality["quality"] <= ACCEPTABLE_QUALITY
+        lead_quality["problem"] = np.where(poor, self._problem_samples.argmax(axis=1), NONE)
+        return lead_quality
 
 
 def record_quality(leads: Leads, quality: Floats) -> Floats:

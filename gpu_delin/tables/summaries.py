@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from cpu_ref.preprocess.quality import LEAD_REPORT, PROBLEMS
+from cpu_ref.preprocess.quality import LEAD_QUALITY, PROBLEMS
 from cpu_ref.types import NONE, QRS, Ints, P, T
 from gpu_delin.record import Rejected
-from gpu_delin.tables.arrow import Words, table
+from gpu_delin.tables.arrow import StringDictionary, table
 from gpu_delin.tables.axes import frontal_axes_deg
 from gpu_delin.tables.found import Columns, Found, Leads
 from gpu_delin.tables.intervals import DECIMALS, Beats
@@ -75,7 +75,9 @@ def summary_tables(
 ) -> dict[str, pa.Table]:
     """The arrays are about those entries that are `Found`."""
     found = [entry for entry in entries if isinstance(entry, Found)]
-    reports = np.frombuffer(b"".join(one.reports.tobytes() for one in found), LEAD_REPORT)
+    lead_quality = np.frombuffer(
+        b"".join(one.lead_quality.tobytes() for one in found), LEAD_QUALITY
+    )
     in_units = dict(zip(LEAD_MEASURES, of_leads.reshape(len(LEAD_MEASURES), -1), strict=True))
     # Where no unit is known, an axis takes it that the leads share one.
     any_known = np.bincount(leads.owner, ~np.isnan(leads.mv_per_unit)) > 0
@@ -87,8 +89,8 @@ def summary_tables(
         "record": leads.records.column(leads.owner),
         "channel": leads.channels,
         "lead": leads.names.column(np.arange(len(leads))),
-        "quality": reports["quality"],
-        "problem": Words(PROBLEMS).column(reports["problem"]),
+        "quality": lead_quality["quality"],
+        "problem": StringDictionary(PROBLEMS).column(lead_quality["problem"]),
         **{name: values * leads.mv_per_unit for name, values in in_units.items()},
     }
     measured = {
@@ -96,7 +98,7 @@ def summary_tables(
         "n_samples": np.array([one.record.n_samples for one in found], np.int64),
         "n_leads": np.bincount(leads.owner),
         "n_beats": n_beats,
-        "quality": record_quality(leads, reports["quality"]),
+        "quality": record_quality(leads, lead_quality["quality"]),
         "heart_rate_bpm": (60_000 / intervals[0]).round(DECIMALS),
         **dict(zip(BEAT_MEASURES, intervals, strict=True)),
         **axes,
@@ -112,7 +114,7 @@ def _records_table(
         for e in entries
     ]
     columns = {
-        name: Words(verdict[i] for verdict in verdicts).column(np.arange(len(entries)))
+        name: StringDictionary(verdict[i] for verdict in verdicts).column(np.arange(len(entries)))
         for i, name in enumerate(("record", "status", "message"))
     }
     is_found = np.array([isinstance(entry, Found) for entry in entries], bool)

@@ -6,16 +6,16 @@ import pyarrow as pa
 from cpu_ref.postprocess.morphology import SHAPE_NAMES
 from cpu_ref.postprocess.rows import LEVELS, POINT_NAMES, POSITIONS
 from cpu_ref.types import KIND_NAMES, NONE, Ints
-from gpu_delin.tables.arrow import Words, table
+from gpu_delin.tables.arrow import StringDictionary, table
 from gpu_delin.tables.found import Columns
 from gpu_delin.tables.intervals import Times
 from gpu_delin.tables.spec import FUSED_CHANNEL
 
 SAME_POINT_S = 0.004  # a method's own point this near to a named one is that one
 
-KINDS = Words(KIND_NAMES)
-SHAPES = Words(SHAPE_NAMES)
-POINTS = Words([*POSITIONS, *POINT_NAMES.values()])
+KINDS = StringDictionary(KIND_NAMES)
+SHAPES = StringDictionary(SHAPE_NAMES)
+POINTS = StringDictionary([*POSITIONS, *POINT_NAMES.values()])
 
 
 def waves_table(waves: Columns) -> pa.Table:

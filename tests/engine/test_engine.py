@@ -8,7 +8,7 @@ import pytest
 
 import gpu_delin
 from cpu_ref.postprocess.rows import FUSED, blank_rows
-from cpu_ref.preprocess.quality import LEAD_REPORT
+from cpu_ref.preprocess.quality import LEAD_QUALITY
 from cpu_ref.types import QRS, T
 from gpu_delin.api import result_of
 from gpu_delin.devices.cpu import CpuDevice, CpuQueue
@@ -87,8 +87,8 @@ def test_a_long_record_equals_the_reference(method):
 
 @pytest.mark.parametrize("method", METHOD_NAMES)
 def test_a_beat_on_a_seam_is_found_once(method):
-    ecg = generate_ecg(load_method(method).timing.window_s + 30, 250)
-    beats, seam = ecg.truth["QRS"][:, 1], load_method(method).timing.window_s * 250
+    ecg = generate_ecg(load_method(method).config.window_s + 30, 250)
+    beats, seam = ecg.truth["QRS"][:, 1], load_method(method).config.window_s * 250
     for offset in (-51, -10, -1, 0, 1, 10):
         cut = beats[beats > seam + 300][0] - seam - offset
         result = gpu_delin.delineate(ecg.mv[cut:, :2], 250, method, "cpu")
@@ -100,14 +100,14 @@ def test_a_beat_on_a_seam_is_found_once(method):
 
 
 def test_windows_that_disagree_at_a_seam_are_parted():
-    first, second = windows_of(record("two", 100), load_method("zhao").timing)
+    first, second = windows_of(record("two", 100), load_method("zhao").config)
     seam = first.core_stop
 
     def found(window, *waves):
         rows = blank_rows(len(waves), FUSED, QRS)
         rows["kind"], rows["beat"], *positions = np.array(waves).T
         rows["onset"], rows["peak"], rows["offset"] = np.array(positions) + seam - window.start
-        return Delineated(window, RowBlock.of(rows), np.zeros(2, LEAD_REPORT))
+        return Delineated(window, RowBlock.of(rows), np.zeros(2, LEAD_QUALITY))
 
     stitcher = Stitcher()
     assert not stitcher.add(found(first, (QRS, 0, -20, -5, 10), (T, 0, 40, 70, 120)))

@@ -8,56 +8,56 @@ struct Line {
 };
 
 KERNEL(affine, u8 which, Line line, i64 n, float* y) {
-    for (int i : team::each(int(n))) y[i] = line.slopes[which] * line.x[i] + float(line.offset);
+    for (int i : block::each(int(n))) y[i] = line.slopes[which] * line.x[i] + float(line.offset);
 }
 
 KERNEL(collectives, const int* x, int n, int* kept, int* results) {
     int high = -1, sum = 0;
-    for (int i : team::each(n)) high = greater(high, x[i]), sum += x[i];
-    high = team::max(high), sum = team::sum(sum);
-    const int count = team::compact(
+    for (int i : block::each(n)) high = vmax(high, x[i]), sum += x[i];
+    high = block::max(high), sum = block::sum(sum);
+    const int count = block::compact(
         n, [&](int i) { return x[i] % 3 == 0; }, [&](int place, int i) { kept[place] = i; });
-    if (team::leader()) results[0] = high, results[1] = sum, results[2] = count;
+    if (block::leader()) results[0] = high, results[1] = sum, results[2] = count;
 }
 
 KERNEL(barrier_in_a_branch, int* out, int n) {
-    if (team::rank() < n) team::sync();
-    if (team::leader()) out[0] = 0;
+    if (block::rank() < n) block::sync();
+    if (block::leader()) out[0] = 0;
 }
 
 KERNEL(collective_in_a_branch, int* out, int n) {
-    if (team::rank() < n) out[team::rank()] = team::sum(1);
+    if (block::rank() < n) out[block::rank()] = block::sum(1);
 }
 
 KERNEL(reads_unwritten_shared_memory, int* out, int n) {
     SHARED int tile[64];
-    if (team::leader()) {
+    if (block::leader()) {
         tile[0] = 0;
         out[0] = tile[n];
     }
 }
 
 KERNEL(overruns_a_buffer, int* out, int n) {
-    for (int i : team::each(n + 1)) out[i] = i;
+    for (int i : block::each(n + 1)) out[i] = i;
 }
 
 DEVICE int through_a_small_tile(int n) {
     SHARED int tile[8];
     int* volatile anywhere = tile;  // hides the bound from the compiler
-    if (team::leader()) anywhere[n] = n;
-    team::sync();
+    if (block::leader()) anywhere[n] = n;
+    block::sync();
     return tile[0];
 }
 
 KERNEL(overruns_shared_memory, int* out, int n) {
     const int value = through_a_small_tile(n);
-    if (team::leader()) out[team::block()] = value;
+    if (block::leader()) out[block::index()] = value;
 }
 
 KERNEL(blocks_share_an_output, int* out, int n) {
-    if (team::leader()) out[0] = n + int(team::block());
+    if (block::leader()) out[0] = n + int(block::index());
 }
 
 KERNEL(casts_a_huge_float, int* out, int n) {
-    if (team::leader()) out[team::block()] = int(float(n) * 1e10f);
+    if (block::leader()) out[block::index()] = int(float(n) * 1e10f);
 }

@@ -12,7 +12,7 @@ from tests.gpu.resources import blocks_in_full_batch, compiled, kernel_resources
 from tests.gpu.workloads import as_cuda, resting_records
 
 FILES = sorted({kernel.file for kernel in all_kernels()})
-FEWEST_BLOCKS = 8 * 132  # eight for each multiprocessor of an H100
+MIN_BLOCKS = 8 * 132  # eight for each multiprocessor of an H100
 
 LAUNCHES_PER_BATCH = {
     "atrousnet": 11,
@@ -56,7 +56,7 @@ def test_no_instruction_could_differ_from_the_host(compiler, file):
 def test_a_full_batch_fills_a_large_card(method):
     launches = blocks_in_full_batch(method)
     assert launches
-    assert [launch for launch in launches if launch[1] < FEWEST_BLOCKS] == []
+    assert [launch for launch in launches if launch[1] < MIN_BLOCKS] == []
 
 
 @pytest.mark.parametrize("method", METHOD_NAMES)

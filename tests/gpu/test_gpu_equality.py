@@ -18,7 +18,7 @@ def test_equals_the_reference(gpu, job, threads, backwards):
 
 def test_without_its_barrier_a_kernel_fails(emulated, monkeypatch):
     source = cuda.joined_source("dsp/atrous")
-    head, barrier, tail = source.rpartition("team::sync();")
+    head, barrier, tail = source.rpartition("block::sync();")
     assert barrier
     monkeypatch.setattr(cuda, "joined_source", lambda file: head + tail)
     with as_cuda(cuda.CudaDevice()):

@@ -51,7 +51,7 @@ def test_the_jobs_launch_every_kernel():
 def test_a_kernel_without_its_barrier_is_a_race():
     @functools.cache
     def without_last_barrier(file):
-        head, barrier, tail = joined_source(file).rpartition("team::sync();")
+        head, barrier, tail = joined_source(file).rpartition("block::sync();")
         assert barrier
         return head + tail
 

@@ -99,7 +99,7 @@ def test_a_client_is_given_few_tasks_at_a_time_and_left_open(
     existing, large, large_result, out, monkeypatch
 ):
     wait_until(lambda: len(existing.client.nthreads()) == 1)
-    monkeypatch.setattr(dask_dispatch, "MOST_RECORDS", 300)
+    monkeypatch.setattr(dask_dispatch, "MAX_RECORDS", 300)
     submit, in_flight = existing.client.submit, []
 
     def counting(*arguments, **options):

@@ -134,7 +134,7 @@ def test_those_that_a_kill_left_behind_are_swept_up(long, out, windows_read, mon
 
 def test_a_record_that_fits_its_parts_time_writes_none(long, out, windows_read, monkeypatch):
     monkeypatch.setattr(state, "FIRST_PART_S", 3600)
-    monkeypatch.setattr(state, "LONGEST_PART_S", 3600)
+    monkeypatch.setattr(state, "MAX_PART_S", 3600)
     monkeypatch.setattr(saved_windows.SavedWindows, "discard", lambda self: None)
     assert windows_read(long, out) == N_WINDOWS
     assert not saved(out)

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from cpu_ref.dsp.masks import dilate, erode, find_runs
 from cpu_ref.methods.common.remove_waves import bridge
-from cpu_ref.types import NONE, blank_marks
+from cpu_ref.types import NONE, blank_waves
 
 MASKS = st.lists(st.booleans(), min_size=1, max_size=40).map(np.array)
 
@@ -27,7 +27,7 @@ def test_runs_are_scipys_objects(mask):
 
 def test_a_bridge_is_straight_and_needs_both_boundaries():
     signal = np.array([0, 9, 9, 3, 7, 8, 7, 1, 5, 2], np.float32)
-    waves = blank_marks(3)
+    waves = blank_waves(3)
     waves["onset"], waves["offset"] = [0, NONE, 7], [3, 6, NONE]
     assert bridge(signal, waves).tolist() == [0, 1, 2, 3, 7, 8, 7, 1, 5, 2]
     assert signal[1] == 9

@@ -5,14 +5,15 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cpu_ref.postprocess import finish
+from cpu_ref.postprocess import postprocess
 from cpu_ref.postprocess.morphology import SHAPE_NAMES, deflections, q_r_s, qrs_shape, slow_shape
 from cpu_ref.postprocess.rows import FUSED, GAP, ROW
-from cpu_ref.preprocess import condition
-from cpu_ref.types import KINDS, MARK, NONE, QRS, P, T, Timing, blank_marks, no_marks
+from cpu_ref.preprocess import preprocess
+from cpu_ref.types import KINDS, NONE, QRS, WAVE, MethodConfig, P, T, blank_waves, no_waves
 from gpu_delin.devices import open_device
-from gpu_delin.stages import postprocess, preprocess
-from gpu_delin.stages.batch import MarkLists
+from gpu_delin.stages import postprocess as postprocess_stage
+from gpu_delin.stages import preprocess as preprocess_stage
+from gpu_delin.stages.batch import WaveLists
 from gpu_delin.synthetic import generate_ecg
 from gpu_delin.tables.rows import FIELDS, RowBlock
 from gpu_delin.tables.summaries import LEAD_MEASURES
@@ -22,16 +23,16 @@ ECG = generate_ecg(5, FS).mv[:, [1, 6]].astype(np.float32)
 
 
 def marks_at(*spans):
-    marks = blank_marks(len(spans))
+    marks = blank_waves(len(spans))
     marks["onset"], marks["peak"], marks["offset"] = np.array(spans).reshape(-1, 3).T
     return marks
 
 
 def finished(p=(), qrs=(), t=(), lead_qrs=(), x=ECG, channel=FUSED):
-    marks = no_marks(2)
+    marks = no_waves(2)
     marks[FUSED] = [marks_at(*p), marks_at(*qrs), marks_at(*t)]
     marks[0][QRS] = marks_at(*lead_qrs)
-    rows = finish(marks, condition(x, FS, FS), Timing(FS))
+    rows = postprocess(marks, preprocess(x, FS, FS), MethodConfig(FS))
     rows = rows[(rows["channel"] == channel) & (rows["kind"] < GAP)]
     return rows[["kind", "beat", "onset", "peak", "offset"]].tolist()
 
@@ -105,7 +106,7 @@ def test_p_and_t_morphology(levels, name):
 
 
 def random_marks(rng, n_ticks):
-    marks = blank_marks(rng.integers(20))
+    marks = blank_waves(rng.integers(20))
     marks["peak"] = np.sort(rng.integers(n_ticks, size=len(marks)))
     for name, reach in {"onset": -150, "offset": 150, "q": -30, "r": 5, "s": 30}.items():
         at = np.clip(marks["peak"] + reach * rng.random(len(marks)), 0, n_ticks - 1)
@@ -118,26 +119,28 @@ def random_marks(rng, n_ticks):
 @given(seed=st.integers(0, 10_000))
 def test_kernels_equal_the_reference_on_disorderly_marks(backend, seed):
     rng = np.random.default_rng(seed)
-    timing = Timing(250, ticks_per_sample=4, peak_reach_ms=8)
+    config = MethodConfig(250, ticks_per_sample=4, peak_reach_ms=8)
     x = ECG.copy()
     x[1000:1200], x[1100:1500, 1] = np.nan, np.nan
     marks = [[random_marks(rng, 1249 * 4) for _ in KINDS] for _ in range(3)]
 
     queue = open_device(backend).queue()
-    frames = queue.staging((1, preprocess.row_stride(len(x)), 2), np.float32)
+    frames = queue.staging((1, preprocess_stage.row_stride(len(x)), 2), np.float32)
     frames[0, : len(x)] = x
-    recorded, batch = preprocess.condition(queue, frames, [len(x)], FS, timing.rate_hz)
-    slots, counts = np.zeros((1, 3, 3, 20), MARK), np.zeros((1, 3, 3), np.int32)
+    recorded, batch = preprocess_stage.preprocess(queue, frames, [len(x)], FS, config.rate_hz)
+    slots, counts = np.zeros((1, 3, 3, 20), WAVE), np.zeros((1, 3, 3), np.int32)
     for channel, kind in np.ndindex(3, 3):
         counts[0, channel, kind] = n = len(marks[channel][kind])
         slots[0, channel, kind, :n] = marks[channel][kind]
-    lists = MarkLists(queue.upload(slots), queue.upload(counts), 3, 20)
-    done = postprocess.finish(queue, recorded, batch, lists, None, FS, timing, medians=True)
+    lists = WaveLists(queue.upload(slots), queue.upload(counts), 3, 20)
+    done = postprocess_stage.postprocess(
+        queue, recorded, batch, lists, None, FS, config, medians=True
+    )
     cells, totals, middles = map(queue.download, (done.cells, done.row_counts, done.middles))
     queue.wait()
 
     rows = RowBlock(cells[: len(FIELDS) * totals[0]].reshape(len(FIELDS), -1))
-    expected = finish(marks, condition(x, FS, timing.rate_hz), timing)
+    expected = postprocess(marks, preprocess(x, FS, config.rate_hz), config)
     for name in ROW.names:
         np.testing.assert_array_equal(rows[name], expected[name], err_msg=name)
     for lead in (0, 1):

@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 import gpu_delin
-from cpu_ref.preprocess import LIMIT, condition
+from cpu_ref.preprocess import LIMIT, preprocess
 from cpu_ref.preprocess.quality import ACCEPTABLE_QUALITY
 from cpu_ref.preprocess.resample import resampling
 from gpu_delin.api import result_of
 from gpu_delin.devices import host_libraries, open_device
 from gpu_delin.engine import Engine
 from gpu_delin.io import ReadOptions, find_sources, open_record
-from gpu_delin.stages import preprocess
+from gpu_delin.stages import preprocess as preprocess_stage
 from gpu_delin.synthetic import generate_ecg
 
 FS = 500
@@ -19,7 +19,7 @@ NOISE = np.random.default_rng(0).normal(size=ECG.shape)
 
 
 def conditioned(x):
-    return condition(x.astype(np.float32), FS, FS)
+    return preprocess(x.astype(np.float32), FS, FS)
 
 
 def assert_kernels_equal_reference(backend, fs, rate_hz):
@@ -27,18 +27,22 @@ def assert_kernels_equal_reference(backend, fs, rate_hz):
     x[300:420, :2], x[700, 2], x[1300:] = np.nan, np.inf, 0
     windows = [x, x[:701], x[:1]]
     queue = open_device(backend).queue()
-    frames = queue.staging((len(windows), preprocess.row_stride(len(x)), 3), np.float32)
+    frames = queue.staging((len(windows), preprocess_stage.row_stride(len(x)), 3), np.float32)
     for frame, window in zip(frames, windows, strict=True):
         frame[: len(window)] = window
-    recorded, batch = preprocess.condition(queue, frames, list(map(len, windows)), fs, rate_hz)
-    signal, live, reports = map(queue.download, (batch.signal, batch.live, recorded.reports))
+    recorded, batch = preprocess_stage.preprocess(
+        queue, frames, list(map(len, windows)), fs, rate_hz
+    )
+    signal, live, lead_quality = map(
+        queue.download, (batch.signal, batch.live, recorded.lead_quality)
+    )
     queue.wait()
     for i, window in enumerate(windows):
-        expected = condition(window, fs, rate_hz)
+        expected = preprocess(window, fs, rate_hz)
         n, n_blocks = expected.window.signal.shape[1], expected.window.live.shape[1]
         assert np.array_equal(signal[i, :, :n], expected.window.signal)
         assert np.array_equal(live[i, :, :n_blocks], expected.window.live)
-        assert np.array_equal(reports[i], expected.reports)
+        assert np.array_equal(lead_quality[i], expected.lead_quality)
 
 
 RATES = [(500, 500), (500, 250), (1000, 250), (500, 360), (500, 200), (100, 250), (257.3, 500)]

@@ -60,4 +60,4 @@ def out(tmp_path):
 @pytest.fixture
 def a_part_for_each_record(monkeypatch):
     monkeypatch.setattr(state, "FIRST_PART_S", -1)
-    monkeypatch.setattr(state, "LONGEST_PART_S", -1)
+    monkeypatch.setattr(state, "MAX_PART_S", -1)

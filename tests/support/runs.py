@@ -24,7 +24,7 @@ IN_SHORT_PARTS = """
 import sys
 from gpu_delin.scheduling import state
 from gpu_delin.cli import main
-state.FIRST_PART_S = state.LONGEST_PART_S = 0.1
+state.FIRST_PART_S = state.MAX_PART_S = 0.1
 sys.exit(main())
 """
 A_PART_FOR_EACH_RECORD = IN_SHORT_PARTS.replace("= 0.1", "= -1")

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import gpu_delin
 from gpu_delin.stages.methods import METHOD_NAMES
 from gpu_delin.synthetic import LEAD_VECTORS, generate_ecg
-from gpu_delin.tables.medians import Tally, keys_of, medians
+from gpu_delin.tables.medians import MedianAccumulator, keys_of, medians
 from gpu_delin.tables.spec import AMPLITUDES, INTERVALS
 
 ECG = generate_ecg(10, 500, 60)
@@ -91,7 +91,7 @@ def test_medians_equal_those_of_pandas(pairs):
     groups, values = np.array(pairs, np.float32).reshape(-1, 2).T.copy()
     expected = pd.Series(values, dtype=float).groupby(groups).median().reindex(range(4))
     keys = keys_of(groups.astype(int), values)
-    tally = Tally()
+    tally = MedianAccumulator()
     for part in np.array_split(keys, 3):
         tally.add(part)
     np.testing.assert_array_equal(medians(4, np.sort(keys)), expected)

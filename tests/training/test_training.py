@@ -13,7 +13,7 @@ import pytest
 from cpu_ref.dsp.masks import find_runs
 from cpu_ref.methods.atrousnet.features import FRAME, ONE, RATE_HZ, features
 from cpu_ref.methods.atrousnet.network import N_SCORES, scores
-from cpu_ref.preprocess import condition
+from cpu_ref.preprocess import preprocess
 from cpu_ref.types import KIND_NAMES, QRS, P, T
 from gpu_delin.synthetic import generate_ecg
 
@@ -80,7 +80,7 @@ def test_the_integer_network_follows_the_model():
     torch.manual_seed(0)
     model = Model()
     raw = generate_ecg(5.12, RATE_HZ).mv[:, :3].astype(np.float32)
-    frames = features(condition(raw, RATE_HZ, RATE_HZ).window.signal)
+    frames = features(preprocess(raw, RATE_HZ, RATE_HZ).window.signal)
     with torch.no_grad():
         both = torch.cat(model(torch.from_numpy(frames) / ONE, [(1, 3)], torch.arange(3)))
     expected = both.unflatten(2, (N_SCORES, FRAME)).transpose(1, 2).flatten(2).numpy()

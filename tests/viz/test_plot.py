@@ -14,7 +14,7 @@ from gpu_delin.io.readers.in_memory import array_record
 from gpu_delin.stages.methods import METHOD_NAMES
 from gpu_delin.synthetic import generate_ecg
 from gpu_delin.viz.plot.canvas import MM_PER_INCH, render
-from gpu_delin.viz.plot.data import Findings, Wave, delineate_span, waves_in
+from gpu_delin.viz.plot.data import PlotData, Wave, delineate_span, waves_in
 from gpu_delin.viz.plot.labels import MEASURES, clock
 from gpu_delin.viz.plot.layout import choose_span, lay_out
 from gpu_delin.viz.plot.lookup import find_named
@@ -42,7 +42,7 @@ def test_a_second_is_25_mm_and_a_millivolt_10_and_shading_lies_on_its_samples():
     pulse = np.zeros(5000, np.float32)
     pulse[1000:1501] = 500
     record = array_record(pulse, 500, name="pulse", mv_per_unit=0.002)
-    findings = Findings("none", [Wave(0, "QRS", 1000, 1200, 1500)], NOTHING_MEASURED, {})
+    findings = PlotData("none", [Wave(0, "QRS", 1000, 1200, 1500)], NOTHING_MEASURED, {})
     figure = draw_sheet(record, choose_span(record), findings)
 
     trace = on_paper_mm(figure, figure.axes[0].lines[0].get_xydata())
@@ -153,7 +153,7 @@ def test_the_scalogram_is_brightest_in_a_qrs(fs):
 def test_reference_annotations_are_drawn_under_each_lead(data):
     source = next(find_sources([data / "ludb/1"]))
     record, reference = record_at(source.path), reference_waves(source)
-    nothing = Findings("none", [], NOTHING_MEASURED, {})
+    nothing = PlotData("none", [], NOTHING_MEASURED, {})
     figure = draw_sheet(record, choose_span(record), nothing, layout="stacked", reference=reference)
     bars = [c for c in figure.axes[0].collections if c.get_zorder() == 2 and len(c.get_facecolor())]
     assert sum(len(c.get_paths()) for c in bars) == len(reference) > 100

@@ -11,18 +11,27 @@ from cpu_ref.methods.atrousnet.features import FRAME, RATE_HZ, features
 from cpu_ref.methods.atrousnet.marking import TICKS, fused_marks, lead_marks
 from cpu_ref.methods.atrousnet.network import Weights, scores, shipped_weights
 from cpu_ref.methods.atrousnet.parameters import Parameters, Rules
-from cpu_ref.types import BLOCKS_PER_SECOND, KINDS, NONE, Conditioned, Ints, Marks, Timing, no_marks
+from cpu_ref.types import (
+    BLOCKS_PER_SECOND,
+    KINDS,
+    NONE,
+    CleanWindow,
+    Ints,
+    MethodConfig,
+    WaveLists,
+    no_waves,
+)
 
-__all__ = ["TIMING", "Parameters", "delineate"]
+__all__ = ["CONFIG", "Parameters", "delineate"]
 
-TIMING = Timing(RATE_HZ, ticks_per_sample=TICKS, peak_reach_ms=4)
+CONFIG = MethodConfig(RATE_HZ, ticks_per_sample=TICKS, peak_reach_ms=4)
 
 
-def delineate(window: Conditioned, parameters: Parameters) -> Marks:
+def delineate(window: CleanWindow, parameters: Parameters) -> WaveLists:
     return decode(window, score_window(window, shipped_weights()), Rules.of(parameters))
 
 
-def score_window(window: Conditioned, weights: Weights) -> Ints:
+def score_window(window: CleanWindow, weights: Weights) -> Ints:
     """Return the scores as (leads + 1, 4, samples)."""
     frames, n_samples = features(window.signal), window.signal.shape[1]
     starts = np.minimum(FRAME * np.arange(frames.shape[1]), n_samples - 1)
@@ -30,14 +39,14 @@ def score_window(window: Conditioned, weights: Weights) -> Ints:
     return scores(frames, live, weights)[..., :n_samples].astype(np.int64)
 
 
-def decode(window: Conditioned, scored: Ints, rules: Rules) -> Marks:
+def decode(window: CleanWindow, scored: Ints, rules: Rules) -> WaveLists:
     n_leads = len(window.signal)
-    marks = no_marks(n_leads)
+    marks = no_waves(n_leads)
     spans, tracks = find_waves(scored[-1], rules)
     for kind in KINDS:
         found = [lead_marks(window, i, kind, spans[kind], scored[i]) for i in range(n_leads)]
-        leads, clarities = [rows for rows, _ in found], [clarity for _, clarity in found]
-        marks[-1][kind] = fused_marks(kind, spans[kind], tracks[kind], leads, clarities)
+        leads, lead_scores = [rows for rows, _ in found], [lead_score for _, lead_score in found]
+        marks[-1][kind] = fused_marks(kind, spans[kind], tracks[kind], leads, lead_scores)
         for lead, rows in enumerate(leads):
             marks[lead][kind] = rows[rows["peak"] != NONE]
     return marks

@@ -14,7 +14,7 @@ from cpu_ref.types import QRS, Ints, P, T
 
 SAMPLE_MS = 1000 // RATE_HZ
 SHORTEST = 16 // SAMPLE_MS
-LONGEST_DIP = 24 // SAMPLE_MS  # in the score, within one wave
+MAX_DIP = 24 // SAMPLE_MS  # in the score, within one wave
 REFRACTORY = 180 // SAMPLE_MS  # between the middles of two waves of a kind
 LATEST_T = 800 // SAMPLE_MS  # after its QRS
 P_ZONE = 400 // SAMPLE_MS  # before a QRS
@@ -57,7 +57,7 @@ def _strongest_runs(track: Ints, threshold: int) -> list[Span]:
     level = boundary_level(threshold + DEPTH // 2)
     runs: list[list[int]] = []
     for first, last in find_runs(track > level).tolist():
-        if runs and first - runs[-1][1] <= LONGEST_DIP:
+        if runs and first - runs[-1][1] <= MAX_DIP:
             runs[-1][1] = last
         else:
             runs.append([first, last])

@@ -7,7 +7,7 @@ import numpy as np
 from cpu_ref.methods.atrousnet.decoding import SAMPLE_MS, Span, boundary_level
 from cpu_ref.methods.atrousnet.features import ONE
 from cpu_ref.methods.atrousnet.network import BEAT, LIMIT
-from cpu_ref.types import NONE, QRS, Conditioned, Floats, Ints, Rows, blank_marks
+from cpu_ref.types import NONE, QRS, CleanWindow, Floats, Ints, Rows, blank_waves
 
 TICKS = 16  # to a sample
 REACH = (40 // SAMPLE_MS, 40 // SAMPLE_MS, 80 // SAMPLE_MS)  # of a boundary beyond the fused span
@@ -38,13 +38,13 @@ class Deflections(NamedTuple):
 
 
 def lead_marks(
-    window: Conditioned, lead: int, kind: int, spans: list[Span], scores: Ints
+    window: CleanWindow, lead: int, kind: int, spans: list[Span], scores: Ints
 ) -> tuple[Rows, int]:
     """Return a mark for each span, blank where the lead lacks the wave, and the lead's clarity.
 
     That is the sum of the positive top scores of its P or T waves, and 0 for its complexes.
     """
-    marks, shapes, clarity, x = blank_marks(len(spans)), {}, 0, window.signal[lead]
+    marks, shapes, lead_score, x = blank_waves(len(spans)), {}, 0, window.signal[lead]
     for i, (mark, span) in enumerate(zip(marks, spans, strict=True)):
         is_live = window.live_at((span.first + span.last) // 2)[lead]
         top = _top(scores[kind], span)
@@ -55,7 +55,7 @@ def lead_marks(
             shapes[i] = _likeliest_deflections(x, scores[BEAT], first, last)
         else:
             shapes[i] = _largest_deflections(x, first, last)
-            clarity += max(top, 0)
+            lead_score += max(top, 0)
 
     def favoured(claim: np.float32) -> np.float32:
         return claim + QRS_LOYALTY if kind == QRS else claim * LOYALTY
@@ -64,18 +64,18 @@ def lead_marks(
     for i, (up, down, height, depth) in shapes.items():
         is_up = favoured(height) >= depth if usually_up else height > favoured(depth)
         marks["peak"][i] = TICKS * (up if is_up else down)
-    return marks, clarity
+    return marks, lead_score
 
 
 def fused_marks(
-    kind: int, spans: list[Span], track: Ints, leads: list[Rows], clarities: list[int]
+    kind: int, spans: list[Span], track: Ints, leads: list[Rows], lead_scores: list[int]
 ) -> Rows:
     """Each peak is that of one lead: the first for a QRS, the clearest for P and T.
 
     The largest waves are no guide: a faint lead is scaled up, and its noise with it.
     """
-    marks = blank_marks(len(spans))
-    preferred = sorted(range(len(leads)), key=lambda lead: -clarities[lead])
+    marks = blank_waves(len(spans))
+    preferred = sorted(range(len(leads)), key=lambda lead: -lead_scores[lead])
     for i, (mark, span) in enumerate(zip(marks, spans, strict=True)):
         first, last = _set_boundaries(mark, track, span, REACH[kind])
         lead = next((lead for lead in preferred if leads[lead]["peak"][i] != NONE), NONE)

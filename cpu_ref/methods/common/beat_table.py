@@ -6,14 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cpu_ref.types import KINDS, NONE, Conditioned, Marks, Rows, blank_marks
+from cpu_ref.types import KINDS, NONE, CleanWindow, Rows, WaveLists, blank_waves
 
 BEAT_SPAN_MS = 200  # all leads' marks this soon after the first belong to one beat
 OWN_WAVES_MS = 400  # a minority's QRS this near to a majority's is that beat's P or T
 NO_WEIGHT = np.float32(0)
 
 
-class Wave(NamedTuple):
+class BeatWave(NamedTuple):
     onset: int
     peak: int
     offset: int
@@ -26,24 +26,24 @@ class Wave(NamedTuple):
 class Column:
     """One wave of one beat, as each lead has it and as they have it together."""
 
-    leads: list[Wave | None]
-    fused: Wave | None = None
+    leads: list[BeatWave | None]
+    fused: BeatWave | None = None
 
     @property
-    def found(self) -> list[Wave]:
+    def found(self) -> list[BeatWave]:
         return [wave for wave in self.leads if wave]
 
     def clear(self) -> None:
         self.leads, self.fused = [None] * len(self.leads), None
 
-    def fuse(self, onset: int, offset: int, window: Conditioned) -> Wave:
+    def fuse(self, onset: int, offset: int, window: CleanWindow) -> BeatWave:
         """Set the fused wave, with these boundaries and the leads' middle peak."""
         peaks = sorted(wave.peak for wave in self.found)
         peak = peaks[(len(peaks) - 1) // 2]
         lead = next(k for k, wave in enumerate(self.leads) if wave and wave.peak == peak)
         voters = max(int(window.live_at(peak).sum()), len(peaks))
         confidence = np.float32(len(peaks)) / np.float32(voters)
-        self.fused = Wave(min(onset, peak), peak, max(offset, peak), confidence, lead=lead)
+        self.fused = BeatWave(min(onset, peak), peak, max(offset, peak), confidence, lead=lead)
         return self.fused
 
 
@@ -52,7 +52,7 @@ def is_quorum(ayes: int, voters: int, share: np.float32) -> bool:
 
 
 def match_complexes(
-    found: Sequence[Sequence[Wave]], window: Conditioned, reach: int, quorum: np.float32
+    found: Sequence[Sequence[BeatWave]], window: CleanWindow, reach: int, quorum: np.float32
 ) -> list[Column]:
     """Sort each lead's QRS complexes into beats.
 
@@ -62,7 +62,7 @@ def match_complexes(
     own_waves = OWN_WAVES_MS * window.rate_hz // 1000
     peaks = [np.array([wave.peak for wave in waves], np.int32) for waves in found]
 
-    def members(opening: int, length: int) -> list[Wave | None]:
+    def members(opening: int, length: int) -> list[BeatWave | None]:
         firsts = [int(np.searchsorted(lead, opening)) for lead in peaks]
         return [
             waves[k] if k < len(waves) and waves[k].peak <= opening + length else None
@@ -88,7 +88,7 @@ def match_complexes(
     return columns
 
 
-def keep_apart(complexes: list[Column]) -> list[Wave]:
+def keep_apart(complexes: list[Column]) -> list[BeatWave]:
     """End each fused QRS before the point midway to its neighbours, and return them."""
     beats = [column.fused for column in complexes if column.fused]
     for k in range(1, len(beats)):
@@ -100,9 +100,9 @@ def keep_apart(complexes: list[Column]) -> list[Wave]:
     return beats
 
 
-def as_rows(waves: Iterable[Wave | None], *, fused: bool = False) -> Rows:
+def as_rows(waves: Iterable[BeatWave | None], *, fused: bool = False) -> Rows:
     present = [wave for wave in waves if wave]
-    rows = blank_marks(len(present))
+    rows = blank_waves(len(present))
     for name in ("onset", "peak", "offset", "shape", "lead"):
         rows[name] = [getattr(wave, name) for wave in present]
     if fused:
@@ -110,7 +110,7 @@ def as_rows(waves: Iterable[Wave | None], *, fused: bool = False) -> Rows:
     return rows
 
 
-def as_marks(table: Mapping[int, list[Column]], n_leads: int) -> Marks:
+def as_wave_lists(table: Mapping[int, list[Column]], n_leads: int) -> WaveLists:
     """Turn the columns of each kind of wave into lists for each channel."""
     leads = [
         [as_rows(column.leads[lead] for column in table[kind]) for kind in KINDS]

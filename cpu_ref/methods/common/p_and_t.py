@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from cpu_ref.methods.common.beat_table import Column, Wave
+from cpu_ref.methods.common.beat_table import BeatWave, Column
 from cpu_ref.methods.common.modulus_maxima import (
     LEFT,
     RIGHT,
@@ -22,8 +22,8 @@ from cpu_ref.types import (
     POSITIVE,
     POSITIVE_NEGATIVE,
     Floats,
+    MethodConfig,
     T,
-    Timing,
 )
 
 NEIGHBOURS = 4  # how many beats on each side may confirm a P wave
@@ -44,7 +44,9 @@ class Search:
     offset_share: np.float32
 
     @classmethod
-    def design(cls, given: MethodParameters, kind: int, timing: Timing, farthest_ms: float) -> Self:
+    def design(
+        cls, given: MethodParameters, kind: int, timing: MethodConfig, farthest_ms: float
+    ) -> Self:
         """Return the search for a wave of one peak, which may lie anywhere in the window."""
         rr_share = np.float32(of_wave(given, kind, "window"))
         return cls(
@@ -76,7 +78,12 @@ class Zone(NamedTuple):
 
 
 def zone_of(
-    search: Search, beats: Sequence[Wave], t_waves: Sequence[Column], k: int, n: int, rate_hz: int
+    search: Search,
+    beats: Sequence[BeatWave],
+    t_waves: Sequence[Column],
+    k: int,
+    n: int,
+    rate_hz: int,
 ) -> Zone:
     """Return where beat k may have its wave, in `n` samples. Only P needs `t_waves`."""
     before = beats[k].peak - beats[k - 1].peak if k else 0
@@ -94,7 +101,9 @@ def zone_of(
     )
 
 
-def find_slow_wave(slope: Floats, zone: Zone, search: Search, threshold: np.float32) -> Wave | None:
+def find_slow_wave(
+    slope: Floats, zone: Zone, search: Search, threshold: np.float32
+) -> BeatWave | None:
     """Return the wave around the zone's strongest crossing, if that exceeds the threshold."""
     crossings = find_crossings(slope, zone.first, zone.last)
     main = strongest(crossing for crossing in crossings if crossing.at <= zone.latest_peak)
@@ -112,7 +121,7 @@ def find_slow_wave(slope: Floats, zone: Zone, search: Search, threshold: np.floa
     elif k + 1 < len(crossings) and is_second_peak(crossings[k + 1]):
         last = crossings[k + 1]
     shapes = (NEGATIVE, POSITIVE) if first is last else (NEGATIVE_POSITIVE, POSITIVE_NEGATIVE)
-    return Wave(
+    return BeatWave(
         onset=fade(slope, first.left.top, zone.first, LEFT, search.onset_share),
         peak=main.at,
         offset=fade(slope, last.right.top, zone.last, RIGHT, search.offset_share),
@@ -121,7 +130,7 @@ def find_slow_wave(slope: Floats, zone: Zone, search: Search, threshold: np.floa
     )
 
 
-def drop_unsteady(p_waves: Sequence[Column], beats: Sequence[Wave], rule: Steadiness) -> None:
+def drop_unsteady(p_waves: Sequence[Column], beats: Sequence[BeatWave], rule: Steadiness) -> None:
     """Drop each P wave that too few of the beats around have at the same distance.
 
     What atrial fibrillation or noise puts in front of a QRS does not recur.

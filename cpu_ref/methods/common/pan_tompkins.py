@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from cpu_ref.dsp.fir import extend, fir, fir_valid
 from cpu_ref.parameters import MethodParameters, parameter
-from cpu_ref.types import Floats, Ints, Rows, Timing, blank_marks
+from cpu_ref.types import Floats, Ints, MethodConfig, Rows, blank_waves
 
 LEARNING_RATE = np.float32(0.125)
 SEARCH_BACK_LEARNING_RATE = np.float32(0.25)
@@ -18,7 +18,7 @@ T_WAVE_SLOPE = np.float32(0.5)  # of the beat before
 RR_MEMORY = 8  # intervals
 
 PEAK_REACH_MS = 60  # a peak of the energy is its highest point this far to each side
-LONGEST_RR_MS = 1200  # a search back waits for no slower rhythm
+MAX_RR_MS = 1200  # a search back waits for no slower rhythm
 TYPICAL_QRS_MS = 80
 SURROUNDINGS_MS = 500  # to each side of a beat
 QUIET = np.float32(0.15)  # energy, as a share of the beat's
@@ -67,7 +67,9 @@ class Detector:
     least_energy: np.float32
 
     @classmethod
-    def design(cls, parameters: DetectorParameters, timing: Timing, band_pass: Floats) -> Self:
+    def design(
+        cls, parameters: DetectorParameters, timing: MethodConfig, band_pass: Floats
+    ) -> Self:
         width = max(timing.samples(parameters.integration_ms), 1)
         run = isqrt(width)
         runs = round(width / run)
@@ -81,7 +83,7 @@ class Detector:
             qrs_reach=max(runs * run // 2, timing.samples(PEAK_REACH_MS)),
             refractory=timing.samples(parameters.refractory_ms),
             t_wave=timing.samples(parameters.t_wave_ms),
-            longest_rr=timing.samples(LONGEST_RR_MS),
+            longest_rr=timing.samples(MAX_RR_MS),
             horizon=timing.samples(HORIZON_MS),
             surroundings=timing.samples(SURROUNDINGS_MS),
             search_back=parameters.search_back,
@@ -112,7 +114,7 @@ def find_beats(filtered: Floats, wide_band: Floats, detector: Detector) -> Rows:
     peaks = [peaks[i] for i in tallest_within(at, heights, detector.refractory)]
     beats = _apply_thresholds(peaks, len(filtered), detector)
 
-    marks = blank_marks(len(beats))
+    marks = blank_waves(len(beats))
     marks["peak"] = [beat.at for beat in beats]
     marks["confidence"] = [_quiet_share(beat, energy[reach:-reach], detector) for beat in beats]
     return marks

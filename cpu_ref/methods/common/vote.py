@@ -8,7 +8,7 @@ import numpy as np
 from cpu_ref.methods.common.match_leads import group_marks
 from cpu_ref.methods.common.pan_tompkins import DetectorParameters, tallest_within
 from cpu_ref.parameters import parameter
-from cpu_ref.types import NONE, Conditioned, Rows, Timing, blank_marks
+from cpu_ref.types import NONE, CleanWindow, MethodConfig, Rows, blank_waves
 
 # By way of settling a tie, the share of quiet samples around the marks that wins it.
 QUIET_TO_WIN = {"clear": 0.5, "accept": 0.0, "reject": 2.0}
@@ -31,7 +31,7 @@ class VotingParameters(DetectorParameters):
 
 
 @dataclass(frozen=True)
-class Ballot:
+class VoteConfig:
     """The parameters in samples."""
 
     window: int
@@ -42,7 +42,9 @@ class Ballot:
     takes_median: bool  # of the leads' positions, in place of their mean
 
     @classmethod
-    def design(cls, parameters: VotingParameters, timing: Timing, *, takes_median: bool) -> Self:
+    def design(
+        cls, parameters: VotingParameters, timing: MethodConfig, *, takes_median: bool
+    ) -> Self:
         tie = parameters.tie if parameters.quorum >= 0.5 else "accept"  # else half is a clear win
         return cls(
             window=timing.samples(parameters.fusion_window_ms),
@@ -54,10 +56,10 @@ class Ballot:
         )
 
 
-def vote(leads: list[Rows], window: Conditioned, ballot: Ballot) -> Rows:
+def vote(leads: list[Rows], window: CleanWindow, ballot: VoteConfig) -> Rows:
     """Fuse the leads' marks of one kind, whose `confidence` is their share of quiet samples."""
     groups = group_marks([marks["peak"] for marks in leads], ballot.window, ballot.blind)
-    fused, carried = blank_marks(len(groups)), np.zeros(len(groups), bool)
+    fused, carried = blank_waves(len(groups)), np.zeros(len(groups), bool)
     for index, (mark, members) in enumerate(zip(fused, groups, strict=True)):
         ayes = np.flatnonzero(members != NONE)
         marks = np.array([leads[lead][members[lead]] for lead in ayes])

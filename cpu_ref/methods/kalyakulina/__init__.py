@@ -8,10 +8,10 @@ from numpy.typing import NDArray
 
 from cpu_ref.dsp.fir import atrous
 from cpu_ref.methods.common.beat_table import (
+    BeatWave,
     Column,
-    Wave,
-    as_marks,
     as_rows,
+    as_wave_lists,
     keep_apart,
     match_complexes,
 )
@@ -20,13 +20,13 @@ from cpu_ref.methods.common.remove_waves import bridge
 from cpu_ref.methods.kalyakulina import leads, waves
 from cpu_ref.methods.kalyakulina.detection import detect
 from cpu_ref.methods.kalyakulina.finest_level import Fine
-from cpu_ref.methods.kalyakulina.parameters import TIMING, Design, Parameters, SlowRule, design
-from cpu_ref.types import QRS, Conditioned, Floats, Marks, P, T
+from cpu_ref.methods.kalyakulina.parameters import CONFIG, Design, Parameters, SlowRule, design
+from cpu_ref.types import QRS, CleanWindow, Floats, P, T, WaveLists
 
-__all__ = ["TIMING", "Parameters", "delineate", "find_points"]
+__all__ = ["CONFIG", "Parameters", "delineate", "find_points"]
 
 
-def delineate(window: Conditioned, parameters: Parameters) -> Marks:
+def delineate(window: CleanWindow, parameters: Parameters) -> WaveLists:
     rules = design(parameters)
     signal, fines = window.signal, [Fine(lead) for lead in window.signal]
     table = {QRS: _complexes(window, _level(signal, parameters.qrs_level), fines, rules)}
@@ -45,17 +45,17 @@ def delineate(window: Conditioned, parameters: Parameters) -> Marks:
             for k, zone in enumerate(zones)
         ]
     drop_unsteady(table[P], beats, rules.steadiness)
-    return as_marks(table, len(signal))
+    return as_wave_lists(table, len(signal))
 
 
-def find_points(window: Conditioned, marks: Marks, parameters: Parameters) -> NDArray[np.uint8]:
+def find_points(window: CleanWindow, marks: WaveLists, parameters: Parameters) -> NDArray[np.uint8]:
     """Flag each wave's further extrema, and the second peak of a biphasic one."""
     points = np.zeros(window.signal.shape, np.uint8)
     for flags, signal, lists in zip(points, window.signal, marks[:-1], strict=True):
         fine = Fine(signal)
         rows = np.concatenate(lists)[["onset", "peak", "offset", "shape"]]
         for onset, peak, offset, shape in rows.tolist():
-            wave = Wave(onset, peak, offset, shape=shape)
+            wave = BeatWave(onset, peak, offset, shape=shape)
             for at, flag in fine.points(wave, np.float32(parameters.notch_height)):
                 flags[at] = max(flags[at], flag)
     return points
@@ -66,7 +66,7 @@ def _level(signal: Floats, level: int) -> Floats:
 
 
 def _complexes(
-    window: Conditioned, slopes: Floats, fines: list[Fine], rules: Design
+    window: CleanWindow, slopes: Floats, fines: list[Fine], rules: Design
 ) -> list[Column]:
     found = [
         [
@@ -80,7 +80,7 @@ def _complexes(
     for column in columns:
         leads.fuse(column, window)
 
-    def redo(lead: int, fused: Wave) -> Wave:
+    def redo(lead: int, fused: BeatWave) -> BeatWave:
         wave = waves.redraw(slopes[lead], fused)
         return waves.refine_complex(slopes[lead], fines[lead], wave, rules.outline)
 
@@ -99,7 +99,7 @@ def _qrs_amplitudes(complexes: list[Column], k: int, kind: int) -> list[np.float
 
 
 def _slow_waves(
-    window: Conditioned,
+    window: CleanWindow,
     slopes: Floats,
     fines: list[Fine],
     zone: Zone,
@@ -114,7 +114,7 @@ def _slow_waves(
         ]
     )
 
-    def redo(lead: int, fused: Wave) -> Wave:
+    def redo(lead: int, fused: BeatWave) -> BeatWave:
         wave = waves.redraw(slopes[lead], fused)
         return wave._replace(peak=waves.exact_slow_peak(slopes[lead], fines[lead], wave, rule))
 

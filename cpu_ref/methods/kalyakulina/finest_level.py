@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from cpu_ref.methods.common.beat_table import Wave
+from cpu_ref.methods.common.beat_table import BeatWave
 from cpu_ref.methods.common.modulus_maxima import LEFT, RIGHT, find_crossings
 from cpu_ref.types import POSITIVE_NEGATIVE, Floats
 
@@ -51,7 +51,7 @@ class Fine:
         outwards = range(deflection + side, (first if side == LEFT else last) + side, side)
         return next((i for i in outwards if self._is_knee(i)), default)
 
-    def points(self, wave: Wave, least_height: np.float32) -> Iterator[tuple[int, int]]:
+    def points(self, wave: BeatWave, least_height: np.float32) -> Iterator[tuple[int, int]]:
         """Yield the place and the kind of each further extremum of a wave."""
         turns = [wave.onset, *self.extrema(wave.onset + 1, wave.offset - 1), wave.offset]
         swings = [abs(self.signal[b] - self.signal[a]) for a, b in pairwise(turns)]

@@ -4,21 +4,21 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from cpu_ref.methods.common.beat_table import Column, Wave, is_quorum
+from cpu_ref.methods.common.beat_table import BeatWave, Column, is_quorum
 from cpu_ref.methods.common.modulus_maxima import within
 from cpu_ref.methods.kalyakulina.parameters import Agreement
-from cpu_ref.types import Conditioned
+from cpu_ref.types import CleanWindow
 
 LEAST_FOR_MEDIAN = 3  # of two leads that differ, neither is the outlier
 
 
-def matching_reach(found: Sequence[Sequence[Wave]], rule: Agreement) -> int:
+def matching_reach(found: Sequence[Sequence[BeatWave]], rule: Agreement) -> int:
     """Return how far apart two leads' peaks may be: p8 mean durations either side of a middle."""
     durations = [wave.offset - wave.onset for waves in found for wave in waves]
     return int(rule.match * np.float32(2 * sum(durations) // max(len(durations), 1)))
 
 
-def fuse(column: Column, window: Conditioned) -> None:
+def fuse(column: Column, window: CleanWindow) -> None:
     if found := column.found:
         onset = _median([wave.onset for wave in found])
         column.fuse(onset, _median([wave.offset for wave in found]), window)
@@ -30,13 +30,13 @@ def remove_strays(column: Column, voters: int, rule: Agreement) -> Column:
         return column
     reach = int(rule.match * np.float32(_median([wave.offset - wave.onset for wave in found])))
 
-    def is_near(a: Wave, b: Wave) -> bool:
+    def is_near(a: BeatWave, b: BeatWave) -> bool:
         return abs(a.peak - b.peak) <= reach
 
-    def support(wave: Wave) -> int:
+    def support(wave: BeatWave) -> int:
         return sum(is_near(other, wave) for other in found)
 
-    def stays(wave: Wave) -> bool:
+    def stays(wave: BeatWave) -> bool:
         ayes = support(centre if is_near(wave, centre) else wave)
         return is_quorum(ayes, voters, rule.remove_share)
 
@@ -46,7 +46,10 @@ def remove_strays(column: Column, voters: int, rule: Agreement) -> Column:
 
 
 def mend(
-    column: Column, voters: Sequence[bool], rule: Agreement, redo: Callable[[int, Wave], Wave]
+    column: Column,
+    voters: Sequence[bool],
+    rule: Agreement,
+    redo: Callable[[int, BeatWave], BeatWave],
 ) -> None:
     """Add the wave to voters that lack it, redo outliers, and rein in the boundaries.
 
@@ -66,7 +69,7 @@ def mend(
         column.leads[lead] = wave
 
 
-def _is_outlier(peak: int, peaks: list[int], fused: Wave, rule: Agreement) -> bool:
+def _is_outlier(peak: int, peaks: list[int], fused: BeatWave, rule: Agreement) -> bool:
     # Both are n times too large, which keeps them whole numbers as long as possible.
     deviation = abs(len(peaks) * peak - sum(peaks))
     sd = np.sqrt(np.float32(len(peaks) * sum(p * p for p in peaks) - sum(peaks) ** 2))

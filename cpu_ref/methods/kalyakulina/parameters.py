@@ -7,14 +7,14 @@ import numpy as np
 
 from cpu_ref.methods.common.p_and_t import Search, Steadiness
 from cpu_ref.parameters import MethodParameters, of_wave, parameter
-from cpu_ref.types import QRS, P, T, Timing
+from cpu_ref.types import QRS, MethodConfig, P, T
 
-TIMING = Timing(rate_hz=250, peak_reach_ms=8)
+CONFIG = MethodConfig(rate_hz=250, peak_reach_ms=8)
 SHARE = (0, 1)
 LEVELS = (2, 5)
 
 TRAINING_MS = 8000
-LONGEST_RR_MS = 2000
+MAX_RR_MS = 2000
 SWING_REACH_MS = 100  # the paper's delta
 BOUNDARY_REACH_MS = 150
 FINE_MATCH_MS = 12  # how far a deflection of the QRS may lie from its crossing at the QRS level
@@ -210,20 +210,20 @@ class Design:
 def design(given: Parameters) -> Design:
     step_response = 2 ** (given.qrs_level / 2 - 1)
     detection = Detection(
-        refractory=TIMING.samples(given.qrs_refractory_ms),
-        swing_reach=TIMING.samples(SWING_REACH_MS),
-        training=TIMING.samples(TRAINING_MS),
-        longest_rr=TIMING.samples(LONGEST_RR_MS),
+        refractory=CONFIG.samples(given.qrs_refractory_ms),
+        swing_reach=CONFIG.samples(SWING_REACH_MS),
+        training=CONFIG.samples(TRAINING_MS),
+        longest_rr=CONFIG.samples(MAX_RR_MS),
         share=np.float32(given.qrs_threshold),
         lowest_threshold=np.float32(LOWEST_THRESHOLD * step_response),
         largest_swing=np.float32(LARGEST_SWING * step_response),
     )
     outline = Outline(
-        reach=TIMING.samples(BOUNDARY_REACH_MS),
-        gap=TIMING.samples(given.qrs_gap_ms),
-        longest=TIMING.samples(1000 * given.qrs_longest_s),
-        fine_match=TIMING.samples(FINE_MATCH_MS),
-        refinement=TIMING.samples(given.qrs_refinement_ms),
+        reach=CONFIG.samples(BOUNDARY_REACH_MS),
+        gap=CONFIG.samples(given.qrs_gap_ms),
+        longest=CONFIG.samples(1000 * given.qrs_longest_s),
+        fine_match=CONFIG.samples(FINE_MATCH_MS),
+        refinement=CONFIG.samples(given.qrs_refinement_ms),
         onset_slope=np.float32(given.qrs_onset_slope),
         offset_slope=np.float32(given.qrs_offset_slope),
         large_slope=np.float32(given.qrs_large_slope),
@@ -231,13 +231,13 @@ def design(given: Parameters) -> Design:
         offset_share=np.float32(given.qrs_offset_share),
     )
     t, p = _slow_rule(given, T), _slow_rule(given, P)
-    steadiness = Steadiness(TIMING.samples(given.p_steady_ms), np.float32(given.p_steady_share))
+    steadiness = Steadiness(CONFIG.samples(given.p_steady_ms), np.float32(given.p_steady_share))
     return Design(detection, outline, _agreement(given, QRS), t, p, steadiness)
 
 
 def _agreement(given: Parameters, kind: int) -> Agreement:
     return Agreement(
-        spread=TIMING.samples(of_wave(given, kind, "spread_ms")),
+        spread=CONFIG.samples(of_wave(given, kind, "spread_ms")),
         match=np.float32(of_wave(given, kind, "match")),
         outlier_sd=np.float32(of_wave(given, kind, "outlier_sd")),
         remove_share=np.float32(given.remove_share),
@@ -250,7 +250,7 @@ def _slow_rule(given: Parameters, kind: int) -> SlowRule:
         return np.float32(of_wave(given, kind, name))
 
     search = replace(
-        Search.design(given, kind, TIMING, FARTHEST_MS[kind]),
+        Search.design(given, kind, CONFIG, FARTHEST_MS[kind]),
         peak_rr_share=np.float32(given.t_peak_window),
         biphasic_share=share("biphasic_share"),
         biphasic_rr_share=share("biphasic_distance"),

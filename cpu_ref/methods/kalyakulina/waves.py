@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cpu_ref.methods.common.beat_table import Wave
+from cpu_ref.methods.common.beat_table import BeatWave
 from cpu_ref.methods.common.modulus_maxima import (
     LEFT,
     RIGHT,
@@ -20,10 +20,10 @@ from cpu_ref.methods.kalyakulina.parameters import Outline, SlowRule
 from cpu_ref.types import Floats
 
 
-def outline_complex(slope: Floats, fine: Fine, peak: Crossing, rule: Outline) -> Wave:
+def outline_complex(slope: Floats, fine: Fine, peak: Crossing, rule: Outline) -> BeatWave:
     onset = _primary_boundary(slope, peak, LEFT, rule)
     offset = _primary_boundary(slope, peak, RIGHT, rule)
-    return refine_complex(slope, fine, Wave(onset, peak.at, offset, peak.amplitude), rule)
+    return refine_complex(slope, fine, BeatWave(onset, peak.at, offset, peak.amplitude), rule)
 
 
 def _primary_boundary(slope: Floats, peak: Crossing, side: int, rule: Outline) -> int:
@@ -49,7 +49,7 @@ def _modulus_maxima(slope: Floats, start: int, limit: int, side: int) -> Iterato
             yield i
 
 
-def refine_complex(slope: Floats, fine: Fine, wave: Wave, rule: Outline) -> Wave:
+def refine_complex(slope: Floats, fine: Fine, wave: BeatWave, rule: Outline) -> BeatWave:
     """Move the peak to the finest level, and the boundaries too if there is a Q or S (2.2.3)."""
 
     def exact(at: int) -> int:
@@ -67,12 +67,12 @@ def refine_complex(slope: Floats, fine: Fine, wave: Wave, rule: Outline) -> Wave
             onset = refined(onset, deflections[0], LEFT)
         if deflections[-1] > wave.peak:
             offset = refined(offset, deflections[-1], RIGHT)
-    return Wave(min(onset, peak), peak, max(offset, peak), wave.weight)
+    return BeatWave(min(onset, peak), peak, max(offset, peak), wave.weight)
 
 
 def outline_slow_wave(
     slope: Floats, fine: Fine, zone: Zone, qrs_amplitude: np.float32, rule: SlowRule
-) -> Wave | None:
+) -> BeatWave | None:
     """Find a T or P wave (2.3.1, 2.3.2) and refine it (2.3.3)."""
     wave = find_slow_wave(slope, zone, rule.search, rule.threshold * qrs_amplitude)
     if wave is None:
@@ -86,14 +86,14 @@ def outline_slow_wave(
     )
 
 
-def exact_slow_peak(slope: Floats, fine: Fine, wave: Wave, rule: SlowRule) -> int:
+def exact_slow_peak(slope: Floats, fine: Fine, wave: BeatWave, rule: SlowRule) -> int:
     reach = int(rule.peak_reach * np.float32(wave.offset - wave.onset))
     return fine.peak_near(wave.peak, reach, (wave.onset, wave.offset), upward=slope[wave.peak] > 0)
 
 
-def redraw(slope: Floats, fused: Wave) -> Wave:
+def redraw(slope: Floats, fused: BeatWave) -> BeatWave:
     """Return the fused wave with this lead's strongest crossing as its peak."""
     peak = strongest(find_crossings(slope, fused.onset, fused.offset))
     if peak is None:
-        return Wave(fused.onset, fused.peak, fused.offset)
-    return Wave(fused.onset, peak.at, fused.offset, peak.amplitude)
+        return BeatWave(fused.onset, fused.peak, fused.offset)
+    return BeatWave(fused.onset, peak.at, fused.offset, peak.amplitude)

@@ -5,8 +5,8 @@ docs/methods/vitek.md lists the steps and the departures from the paper.
 
 from cpu_ref.methods.common.beat_table import (
     Column,
-    as_marks,
     as_rows,
+    as_wave_lists,
     is_quorum,
     keep_apart,
     match_complexes,
@@ -14,14 +14,14 @@ from cpu_ref.methods.common.beat_table import (
 from cpu_ref.methods.common.p_and_t import Zone, drop_unsteady, find_slow_wave, zone_of
 from cpu_ref.methods.common.remove_waves import bridge
 from cpu_ref.methods.vitek.lead import Transform, find_complexes
-from cpu_ref.methods.vitek.parameters import TIMING, Design, Parameters, SlowRule, design
+from cpu_ref.methods.vitek.parameters import CONFIG, Design, Parameters, SlowRule, design
 from cpu_ref.methods.vitek.selection import correct_onset, select
-from cpu_ref.types import NONE, QRS, Conditioned, Marks, P, T
+from cpu_ref.types import NONE, QRS, CleanWindow, P, T, WaveLists
 
-__all__ = ["TIMING", "Parameters", "delineate"]
+__all__ = ["CONFIG", "Parameters", "delineate"]
 
 
-def delineate(window: Conditioned, parameters: Parameters) -> Marks:
+def delineate(window: CleanWindow, parameters: Parameters) -> WaveLists:
     rules = design(parameters)
     n_leads, n = window.signal.shape
     table = {QRS: _complexes(window, rules)}
@@ -42,10 +42,10 @@ def delineate(window: Conditioned, parameters: Parameters) -> Marks:
             for complexes, zone in zip(table[QRS], zones, strict=True)
         ]
     drop_unsteady(table[P], beats, rules.steadiness)
-    return as_marks(table, n_leads)
+    return as_wave_lists(table, n_leads)
 
 
-def _complexes(window: Conditioned, rules: Design) -> list[Column]:
+def _complexes(window: CleanWindow, rules: Design) -> list[Column]:
     found = [
         find_complexes(Transform(signal, live, rules.qrs_scale), rules.pairing)
         for signal, live in zip(window.signal, window.live, strict=True)
@@ -57,7 +57,7 @@ def _complexes(window: Conditioned, rules: Design) -> list[Column]:
 
 
 def _slow_waves(
-    window: Conditioned, transforms: list[Transform], complexes: Column, zone: Zone, rule: SlowRule
+    window: CleanWindow, transforms: list[Transform], complexes: Column, zone: Zone, rule: SlowRule
 ) -> Column:
     """Find one beat's T or P wave in the leads that have its QRS."""
     column = Column([None] * len(transforms))

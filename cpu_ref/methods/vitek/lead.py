@@ -3,7 +3,7 @@
 import numpy as np
 
 from cpu_ref.dsp.fir import fir
-from cpu_ref.methods.common.beat_table import Wave
+from cpu_ref.methods.common.beat_table import BeatWave
 from cpu_ref.methods.common.modulus_maxima import (
     LEFT,
     RIGHT,
@@ -12,13 +12,13 @@ from cpu_ref.methods.common.modulus_maxima import (
     find_crossings,
     within,
 )
-from cpu_ref.methods.vitek.parameters import TIMING, Pairing, Scale
+from cpu_ref.methods.vitek.parameters import CONFIG, Pairing, Scale
 from cpu_ref.types import BLOCKS_PER_SECOND, Floats, Ints, Mask
 
-BLOCK = TIMING.rate_hz // BLOCKS_PER_SECOND
+BLOCK = CONFIG.rate_hz // BLOCKS_PER_SECOND
 SD_REACH_BLOCKS = 15
 POWER_UNITS = 1 << 18  # squares are summed as integers, in any order
-MOST_BLOCK_POWER = BLOCK * POWER_UNITS // 2  # a tall QRS's, so that no artefact rules the SD
+MAX_BLOCK_POWER = BLOCK * POWER_UNITS // 2  # a tall QRS's, so that no artefact rules the SD
 
 
 class Transform:
@@ -26,7 +26,7 @@ class Transform:
         self.slope = fir(signal, scale.taps, scale.centre)
         power = (self.slope * self.slope * np.float32(POWER_UNITS)).astype(np.int64)
         blocks = np.add.reduceat(power, np.arange(0, len(power), BLOCK))
-        total = _sums_around(np.minimum(blocks, MOST_BLOCK_POWER) * live).astype(np.float32)
+        total = _sums_around(np.minimum(blocks, MAX_BLOCK_POWER) * live).astype(np.float32)
         count = np.maximum(_sums_around(live), 1).astype(np.float32)
         self._sds: Floats = np.sqrt(total / (count * np.float32(BLOCK * POWER_UNITS)))
 
@@ -40,7 +40,7 @@ def _sums_around(blocks: Mask | Ints) -> Ints:
     return np.asarray(sums[SD_REACH_BLOCKS:-SD_REACH_BLOCKS], np.int64)
 
 
-def find_complexes(transform: Transform, rule: Pairing) -> list[Wave]:
+def find_complexes(transform: Transform, rule: Pairing) -> list[BeatWave]:
     """A QRS is the crossing between two modulus maxima that both exceed the threshold."""
 
     def is_pair(crossing: Crossing) -> bool:
@@ -52,7 +52,7 @@ def find_complexes(transform: Transform, rule: Pairing) -> list[Wave]:
     return [_outline(transform, pair, rule) for pair in pairs]
 
 
-def _outline(transform: Transform, pair: Crossing, rule: Pairing) -> Wave:
+def _outline(transform: Transform, pair: Crossing, rule: Pairing) -> BeatWave:
     slope, sd = transform.slope, transform.sd_at(pair.at)
 
     def last_above(threshold: np.float32, last: int, side: int, quiet: int, hold: int) -> int:
@@ -68,4 +68,4 @@ def _outline(transform: Transform, pair: Crossing, rule: Pairing) -> Wave:
     onset = last_above(rule.onset_threshold * sd, pair.left.top, LEFT, rule.quiet_before, 0)
     hold = onset + rule.shortest
     offset = last_above(rule.offset_threshold * sd, pair.right.top, RIGHT, rule.quiet_after, hold)
-    return Wave(onset, pair.at, offset)
+    return BeatWave(onset, pair.at, offset)

@@ -8,9 +8,9 @@ import numpy as np
 from cpu_ref.dsp.wavelets import cwt_filter
 from cpu_ref.methods.common.p_and_t import Search, Steadiness
 from cpu_ref.parameters import MethodParameters, of_wave, parameter
-from cpu_ref.types import QRS, Floats, P, T, Timing
+from cpu_ref.types import QRS, Floats, MethodConfig, P, T
 
-TIMING = Timing(rate_hz=250, peak_reach_ms=16)
+CONFIG = MethodConfig(rate_hz=250, peak_reach_ms=16)
 PAPER_RATE_HZ = 500  # scales are given in samples at this rate
 WAVELET = "bior1.5"
 NEGLIGIBLE_TAP = 0.01  # of the largest: the wavelet's long, faint tails are cut off
@@ -18,14 +18,14 @@ SHARE, SDS, WINDOWS = (0, 1), (0, 10), (0, 200)
 
 BOUNDARY_REACH_MS = 120
 QUIET_MS = {"onset": 16, "offset": 12}  # a longer stretch below the threshold ends the QRS,
-SHORTEST_QRS_MS = 80  # but not this soon after its onset
+MIN_QRS_MS = 80  # but not this soon after its onset
 MATCH_MS = 160  # how far apart the leads' peaks of one QRS may lie
 LOWEST_SLOPE = 0.03  # of a QRS's modulus maxima, against a step of one typical QRS height
 FARTHEST_MS = {T: 600, P: 400}  # from the QRS, however long the pause
 
 SPIKE_WITHIN_MS = 44  # of the onset
 SPIKE_TAIL_MS = 16
-SHORTEST_PACED_MS = 112
+MIN_PACED_MS = 112
 SMEAR_LEAD_MS = 8  # how long before the signal has left its level the QRS begins
 
 
@@ -92,7 +92,7 @@ class Scale:
 
     @classmethod
     def at(cls, paper_scale: float) -> "Scale":
-        scale = paper_scale * TIMING.rate_hz / PAPER_RATE_HZ
+        scale = paper_scale * CONFIG.rate_hz / PAPER_RATE_HZ
         taps, centre = cwt_filter(WAVELET, scale)
         first, *_, last = np.flatnonzero(
             np.abs(taps) > NEGLIGIBLE_TAP * np.abs(taps).max()
@@ -160,13 +160,13 @@ class Design:
 
 @lru_cache(maxsize=16)
 def design(given: Parameters) -> Design:
-    samples = TIMING.samples
+    samples = CONFIG.samples
     pairing = Pairing(
         refractory=samples(given.qrs_refractory_ms),
         reach=samples(BOUNDARY_REACH_MS),
         quiet_before=samples(QUIET_MS["onset"]),
         quiet_after=samples(QUIET_MS["offset"]),
-        shortest=samples(SHORTEST_QRS_MS),
+        shortest=samples(MIN_QRS_MS),
         lowest_slope=np.float32(LOWEST_SLOPE),
         threshold=np.float32(given.qrs_threshold),
         onset_threshold=np.float32(given.qrs_onset_threshold),
@@ -175,7 +175,7 @@ def design(given: Parameters) -> Design:
     onset = OnsetRule(
         spike_within=samples(SPIKE_WITHIN_MS),
         spike_tail=samples(SPIKE_TAIL_MS),
-        shortest_paced=samples(SHORTEST_PACED_MS),
+        shortest_paced=samples(MIN_PACED_MS),
         smear_lead=samples(SMEAR_LEAD_MS),
         spike_ratio=np.float32(given.spike_ratio),
         departure=np.float32(given.onset_departure),
@@ -195,7 +195,7 @@ def design(given: Parameters) -> Design:
 
 def _selection(given: Parameters, kind: int) -> Selection:
     return Selection(
-        window=TIMING.samples(of_wave(given, kind, "agreement_ms")),
+        window=CONFIG.samples(of_wave(given, kind, "agreement_ms")),
         agreement=np.float32(of_wave(given, kind, "agreement")),
         quorum=np.float32(given.quorum),
     )
@@ -203,7 +203,7 @@ def _selection(given: Parameters, kind: int) -> Selection:
 
 def _slow_rule(given: Parameters, kind: int) -> SlowRule:
     return SlowRule(
-        search=Search.design(given, kind, TIMING, FARTHEST_MS[kind]),
+        search=Search.design(given, kind, CONFIG, FARTHEST_MS[kind]),
         selection=_selection(given, kind),
         threshold=np.float32(of_wave(given, kind, "threshold")),
     )

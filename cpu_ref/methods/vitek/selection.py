@@ -5,12 +5,12 @@ import math
 import numpy as np
 
 from cpu_ref.dsp.fir import extend
-from cpu_ref.methods.common.beat_table import BEAT_SPAN_MS, Column, Wave
-from cpu_ref.methods.vitek.parameters import TIMING, OnsetRule, Selection
-from cpu_ref.types import Conditioned, Floats
+from cpu_ref.methods.common.beat_table import BEAT_SPAN_MS, BeatWave, Column
+from cpu_ref.methods.vitek.parameters import CONFIG, OnsetRule, Selection
+from cpu_ref.types import CleanWindow, Floats
 
 
-def select(column: Column, window: Conditioned, rule: Selection) -> Wave:
+def select(column: Column, window: CleanWindow, rule: Selection) -> BeatWave:
     onset = earliest_agreed([wave.onset for wave in column.found], rule)
     offset = -earliest_agreed([-wave.offset for wave in column.found], rule)
     return column.fuse(onset, offset, window)
@@ -27,17 +27,17 @@ def earliest_agreed(marks: list[int], rule: Selection) -> int:
     return marks[widths.index(min(widths)) + (needed - 1) // 2]
 
 
-def correct_onset(column: Column, qrs: Wave, window: Conditioned, rule: OnsetRule) -> None:
+def correct_onset(column: Column, qrs: BeatWave, window: CleanWindow, rule: OnsetRule) -> None:
     """Undo the wavelet's smear, which is widest in front of an abrupt start or a pacing spike."""
     onset = _after_spike(qrs, window.signal, rule)
     if onset is None:
         onset = _departure(qrs, window, rule)
     # The peak may be the spike. It moves along, but no further than the beat's span.
-    onset = min(onset, min(wave.peak for wave in column.found) + TIMING.samples(BEAT_SPAN_MS))
+    onset = min(onset, min(wave.peak for wave in column.found) + CONFIG.samples(BEAT_SPAN_MS))
     column.fused = qrs._replace(onset=onset, peak=max(qrs.peak, onset))
 
 
-def _after_spike(qrs: Wave, signal: Floats, rule: OnsetRule) -> int | None:
+def _after_spike(qrs: BeatWave, signal: Floats, rule: OnsetRule) -> int | None:
     if not rule.spike_ratio or qrs.offset - qrs.onset <= rule.shortest_paced:
         return None
     x = extend(signal, 2, 1)[:, qrs.onset : qrs.offset + 4]
@@ -51,7 +51,7 @@ def _after_spike(qrs: Wave, signal: Floats, rule: OnsetRule) -> int | None:
     return None
 
 
-def _departure(qrs: Wave, window: Conditioned, rule: OnsetRule) -> int:
+def _departure(qrs: BeatWave, window: CleanWindow, rule: OnsetRule) -> int:
     if not rule.departure or qrs.onset == 0:  # the start of the window cuts this one off
         return qrs.onset
     rise = window.signal[:, qrs.onset : qrs.peak] - window.signal[:, qrs.onset, None]

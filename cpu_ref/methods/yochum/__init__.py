@@ -13,7 +13,7 @@ from cpu_ref.methods.yochum.lead_masks import best_scale_magnitudes, lead_mask
 from cpu_ref.methods.yochum.parameters import (
     AS_PRINTED,
     BLOCK,
-    TIMING,
+    CONFIG,
     Parameters,
     Rule,
     mask_bank,
@@ -21,16 +21,16 @@ from cpu_ref.methods.yochum.parameters import (
     slope_bank,
 )
 from cpu_ref.methods.yochum.voting import TAKEN, ZONE, regions, vote
-from cpu_ref.types import QRS, Conditioned, Floats, Ints, Marks, Mask, P, Rows, T, no_marks
+from cpu_ref.types import QRS, CleanWindow, Floats, Ints, Mask, P, Rows, T, WaveLists, no_waves
 
-__all__ = ["AS_PRINTED", "TIMING", "Parameters", "delineate"]
+__all__ = ["AS_PRINTED", "CONFIG", "Parameters", "delineate"]
 
 ORDER = (QRS, T, P)  # by falling energy
 
 
-def delineate(window: Conditioned, parameters: Parameters) -> Marks:
+def delineate(window: CleanWindow, parameters: Parameters) -> WaveLists:
     signal = window.signal
-    marks = no_marks(len(signal))
+    marks = no_waves(len(signal))
     live = np.repeat(window.live, BLOCK, axis=1)[:, : signal.shape[1]]
     fused = marks[-1]
     for kind in ORDER:

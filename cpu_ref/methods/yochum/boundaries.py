@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from cpu_ref.methods.yochum.parameters import BINS_PER_UNIT, TIMING, Rule
+from cpu_ref.methods.yochum.parameters import BINS_PER_UNIT, CONFIG, Rule
 from cpu_ref.methods.yochum.voting import Span
-from cpu_ref.types import NONE, Floats, Mask, Rows, blank_marks
+from cpu_ref.types import NONE, Floats, Mask, Rows, blank_waves
 
 PR_NEIGHBOURS = 3  # on each side
-PR_TOLERANCE = TIMING.samples(14)
+PR_TOLERANCE = CONFIG.samples(14)
 PR_SUPPORT = 2  # how many of the neighbours must have the same PR
 
 
@@ -21,7 +21,7 @@ def lead_marks(
     rule: Rule,
 ) -> Rows:
     """Return a mark for each span. Its confidence is 1 if the lead's own mask has the wave."""
-    marks = blank_marks(len(spans))
+    marks = blank_waves(len(spans))
     noise = np.float32(rule.times_background) * _background(slope)
     for k, (span, mark) in enumerate(zip(spans, marks, strict=True)):
         masked = span.first + np.flatnonzero(mask[span.first : span.last + 1])
@@ -82,7 +82,7 @@ def _farthest_from_chord(signal: Floats, onset: int, offset: int, span: Span) ->
 
 def fuse(spans: list[Span], leads: Rows, rule: Rule) -> Rows:
     """Return the medians over the leads whose masks have each wave. `leads` is (leads, spans)."""
-    marks = blank_marks(len(spans))
+    marks = blank_waves(len(spans))
     for span, mark, candidates in zip(spans, marks, leads.T, strict=True):
         voters = np.flatnonzero(candidates["confidence"])
         votes, middle = candidates[voters], (len(voters) - 1) // 2

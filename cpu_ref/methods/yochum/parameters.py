@@ -7,10 +7,10 @@ import numpy as np
 
 from cpu_ref.dsp.cwt import FilterBank, filter_bank
 from cpu_ref.parameters import MethodParameters, of_wave, parameter
-from cpu_ref.types import BLOCKS_PER_SECOND, QRS, P, T, Timing
+from cpu_ref.types import BLOCKS_PER_SECOND, QRS, MethodConfig, P, T
 
-TIMING = Timing(rate_hz=500, peak_reach_ms=8)
-BLOCK = TIMING.rate_hz // BLOCKS_PER_SECOND
+CONFIG = MethodConfig(rate_hz=500, peak_reach_ms=8)
+BLOCK = CONFIG.rate_hz // BLOCKS_PER_SECOND
 BINS_PER_UNIT = np.float32(16384)  # coefficients are summed as integers, in any order
 
 SLOPE_WAVELET = "gaus1"
@@ -105,8 +105,8 @@ def rule_for(kind: int, parameters: Parameters) -> Rule:
         adaptive=parameters.adaptive_threshold,
         threshold=own("threshold") if parameters.adaptive_threshold else 1,
         lowest_threshold=lowest_threshold,
-        closing=TIMING.samples(own("closing_ms") / 2),
-        erosion=TIMING.samples(own("erosion_ms")),
+        closing=CONFIG.samples(own("closing_ms") / 2),
+        erosion=CONFIG.samples(own("erosion_ms")),
         least_agreement=parameters.least_agreement,
         zoned=parameters.beat_zones and kind != QRS,
         steady_pr=parameters.steady_pr and kind == P,
@@ -116,8 +116,8 @@ def rule_for(kind: int, parameters: Parameters) -> Rule:
         first_flank=first_flank,
         last_flank=last_flank,
         times_background=times_background,
-        quiet=TIMING.samples(quiet_ms),
-        reach=TIMING.samples(reach_ms),
+        quiet=CONFIG.samples(quiet_ms),
+        reach=CONFIG.samples(reach_ms),
     )
 
 

@@ -6,19 +6,19 @@ from typing import NamedTuple
 import numpy as np
 
 from cpu_ref.dsp.masks import find_runs
-from cpu_ref.methods.yochum.parameters import TIMING, Rule
+from cpu_ref.methods.yochum.parameters import CONFIG, Rule
 from cpu_ref.types import QRS, Floats, Ints, Mask, Rows, T
 
 TAKEN, FREE, ZONE = range(3)  # by an earlier wave; open to a boundary; open to a mask too
 
-T_EARLIEST = TIMING.samples(40)  # after the QRS offset
-T_LATEST = TIMING.samples(560)  # after the QRS onset
+T_EARLIEST = CONFIG.samples(40)  # after the QRS offset
+T_LATEST = CONFIG.samples(560)  # after the QRS onset
 T_LATEST_PERCENT_OF_RR = 65
-P_EARLIEST = TIMING.samples(300)  # before the QRS onset
-P_LATEST = TIMING.samples(10)
-REFRACTORY = TIMING.samples(180)
+P_EARLIEST = CONFIG.samples(300)  # before the QRS onset
+P_LATEST = CONFIG.samples(10)
+REFRACTORY = CONFIG.samples(180)
 # This near a wave twice as strong, a run is not of the same kind.
-SHADOW_BEFORE, SHADOW_AFTER = TIMING.samples(280), TIMING.samples(400)
+SHADOW_BEFORE, SHADOW_AFTER = CONFIG.samples(280), CONFIG.samples(400)
 
 
 class Span(NamedTuple):

@@ -12,7 +12,7 @@ from collections.abc import Callable, Hashable
 from typing import Any, BinaryIO, TypeVar
 
 from gpu_delin.errors import RecordError
-from gpu_delin.io.limits import ANY_INFLATION_BELOW_BYTES, MOST_INFLATION
+from gpu_delin.io.limits import ANY_INFLATION_BELOW_BYTES, MAX_INFLATION
 
 T = TypeVar("T")
 
@@ -124,10 +124,10 @@ def cached_by_file(most: int) -> Callable[[Callable[[File], T]], Callable[[File]
 
 
 def check_inflation(what: str, stored: int, inflated: int) -> None:
-    if inflated > max(ANY_INFLATION_BELOW_BYTES, MOST_INFLATION * stored):
+    if inflated > max(ANY_INFLATION_BELOW_BYTES, MAX_INFLATION * stored):
         raise RecordError(
             f"{what} inflates from {stored} to {inflated} bytes, more than the limit of "
-            f"{MOST_INFLATION} times: if it is a recording, store it uncompressed"
+            f"{MAX_INFLATION} times: if it is a recording, store it uncompressed"
         )
 
 

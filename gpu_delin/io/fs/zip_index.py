@@ -19,8 +19,8 @@ _END = struct.Struct("<4s8xLL2x")  # signature, size and offset of the directory
 _END_64 = struct.Struct("<4s36xQQ20x")  # the same, with the locator that follows it
 _ENTRY = struct.Struct("<4s4xHH4xLLLHHH8xL")
 _LENGTHS = struct.Struct("<28xHHH")  # of an entry's name, extra field and comment
-_LONGEST_COMMENT = 0xFFFF
-_LONGEST_ENTRY = _ENTRY.size + 3 * 0xFFFF
+_MAX_COMMENT = 0xFFFF
+_MAX_ENTRY = _ENTRY.size + 3 * 0xFFFF
 _SEE_ZIP64 = 0xFFFFFFFF
 
 
@@ -77,7 +77,7 @@ class ZipIndex:
 
     def _find_directory(self) -> tuple[int, int]:
         size = self._archive.size()
-        tail_start = max(0, size - _END_64.size - _END.size - _LONGEST_COMMENT)
+        tail_start = max(0, size - _END_64.size - _END.size - _MAX_COMMENT)
         tail = self._archive.read(tail_start, size - tail_start)
         end = tail.rfind(b"PK\5\6", 0, max(0, len(tail) - _END.size + 4))
         if end < 0:
@@ -92,7 +92,7 @@ class ZipIndex:
 
     def _scan(self, start: int, stop: int) -> Iterator[tuple[int, str]]:
         while start < stop:
-            block = bytes(self._archive.read(start, min(stop - start, MIB + _LONGEST_ENTRY)))
+            block = bytes(self._archive.read(start, min(stop - start, MIB + _MAX_ENTRY)))
             at = 0
             while at < min(MIB, len(block)):
                 name_at = at + _ENTRY.size

@@ -16,8 +16,8 @@ from gpu_delin.io.limits import MIB
 
 _STORED, _DEFLATED = 0, 8
 _LOCAL_HEADER = struct.Struct("<4s22xHH")
-_MOST_CHECKPOINTS = 512  # each holds up to 170 KB
-_MOST_BLOCKS = 16  # one for each lead, where they are stored one after another
+_MAX_CHECKPOINTS = 512  # each holds up to 170 KB
+_MAX_BLOCKS = 16  # one for each lead, where they are stored one after another
 
 
 class ZipMember(File):
@@ -115,7 +115,7 @@ class _Inflater:
 
     def __init__(self, archive: File, data_offset: int, entry: Entry) -> None:
         self._archive, self._data_offset, self._entry = archive, data_offset, entry
-        self._block_size = max(MIB, entry.size // _MOST_CHECKPOINTS)
+        self._block_size = max(MIB, entry.size // _MAX_CHECKPOINTS)
         self._checkpoints = [_Checkpoint(zlib.decompressobj(-zlib.MAX_WBITS), 0, 0)]
         self._blocks: dict[int, bytes] = {}
         self._lock = threading.Lock()
@@ -133,7 +133,7 @@ class _Inflater:
                 for earlier in range(len(self._checkpoints) - 1, index):
                     self._inflate(earlier)
                 self._blocks[index] = self._inflate(index)
-                if len(self._blocks) > _MOST_BLOCKS:
+                if len(self._blocks) > _MAX_BLOCKS:
                     del self._blocks[next(iter(self._blocks))]
             return self._blocks[index]
 

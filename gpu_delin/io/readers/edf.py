@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from gpu_delin.errors import NoEcgError, RecordError
 from gpu_delin.io.channels import choose_channels, lead_name, mv_per_unit
 from gpu_delin.io.fs.file import File, truncated
-from gpu_delin.io.limits import MIB, MOST_SIGNALS
+from gpu_delin.io.limits import MAX_SIGNALS, MIB
 from gpu_delin.io.readers.in_memory import negating
 from gpu_delin.io.source import ReadOptions, Source
 from gpu_delin.io.text import decode
@@ -125,8 +125,8 @@ class _Edf:
         if len(fixed) < _FIXED_HEADER or not (self.is_bdf or fixed.startswith(b"0")):
             raise ValueError(f"it begins with {fixed[:16]!r}")
         n_signals = int(fixed[_N_SIGNALS])
-        if not 0 <= n_signals <= MOST_SIGNALS:
-            raise ValueError(f"{n_signals} signals are outside the limit of {MOST_SIGNALS}")
+        if not 0 <= n_signals <= MAX_SIGNALS:
+            raise ValueError(f"{n_signals} signals are outside the limit of {MAX_SIGNALS}")
         self._header = _mended(file.read(0, _FIXED_HEADER * (n_signals + 1)), n_signals)
         if int(fixed[_HEADER_BYTES]) != len(self._header):
             raise ValueError(f"the size of its header does not fit {n_signals} signals")

@@ -12,14 +12,14 @@ from numpy.typing import NDArray
 
 from gpu_delin.errors import RecordError
 from gpu_delin.io.fs.file import File, cached_by_file, check_inflation
-from gpu_delin.io.limits import MIB, MOST_SIGNALS, MOST_WHOLE_FILE_BYTES
+from gpu_delin.io.limits import MAX_SIGNALS, MAX_WHOLE_FILE_BYTES, MIB
 from gpu_delin.io.readers.named_arrays import Variables
 from gpu_delin.io.readers.named_metadata import Array, as_text
 from gpu_delin.io.source import ReadOptions, Source
 from gpu_delin.record import Record
 
 _CHUNK_CACHE_BYTES = 128 * MIB  # a compressed chunk often spans hundreds of records
-_LONGEST_TEXT = 1 << 16
+_MAX_TEXT = 1 << 16
 
 
 def list_rows(file: File) -> Iterator[tuple[str, int | None]]:
@@ -52,7 +52,7 @@ def _variables(file: File) -> Variables:
     arrays: dict[str, Array] = {}
 
     def note(path: str, item: Any) -> None:
-        if len(arrays) > 4 * MOST_SIGNALS:
+        if len(arrays) > 4 * MAX_SIGNALS:
             raise RecordError(f"{file.name} holds too many arrays: put the records in a single one")
         for name in item.attrs:
             if item.attrs.get_id(name).dtype.kind in "iufSO":
@@ -75,7 +75,7 @@ def _as_matlab_means_it(dataset: Any) -> NDArray[Any] | None:
         return np.array(_matlab_lines(dataset))
     if "MATLAB_empty" in dataset.attrs:
         return np.empty(0)
-    if _matlab_class(dataset) == "cell" and dataset.size <= MOST_SIGNALS:
+    if _matlab_class(dataset) == "cell" and dataset.size <= MAX_SIGNALS:
         items = [dataset.file[reference] for reference in np.ravel(dataset[...])]
         if all(_matlab_class(item) == "char" for item in items):
             return np.array([_matlab_lines(item)[0] for item in items])
@@ -89,7 +89,7 @@ def _matlab_class(item: Any) -> str:
 def _matlab_lines(text: Any) -> list[str]:
     if not isinstance(text, h5py.Dataset) or text.external or text.is_virtual:
         return [""]
-    if "MATLAB_empty" in text.attrs or not 0 < (text.size or 0) <= _LONGEST_TEXT:
+    if "MATLAB_empty" in text.attrs or not 0 < (text.size or 0) <= _MAX_TEXT:
         return [""]
     lines = np.atleast_2d(text[...].T).astype("<u2")
     return [line.tobytes().decode("utf-16-le", "replace") for line in lines]
@@ -107,7 +107,7 @@ class _Dataset:
         check_inflation(
             f"{self._path} in {file.name}", dataset.id.get_storage_size(), dataset.nbytes
         )
-        if math.prod(dataset.chunks or ()) * self.dtype.itemsize > MOST_WHOLE_FILE_BYTES:
+        if math.prod(dataset.chunks or ()) * self.dtype.itemsize > MAX_WHOLE_FILE_BYTES:
             raise RecordError(f"{self._path} in {file.name} has chunks too large to read")
 
     def __getitem__(self, index: Any) -> Any:

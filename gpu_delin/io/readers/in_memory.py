@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from gpu_delin.errors import RecordError
 from gpu_delin.io.channels import choose_channels, lead_name, mv_per_unit
-from gpu_delin.io.limits import MOST_SIGNALS
+from gpu_delin.io.limits import MAX_SIGNALS
 from gpu_delin.io.source import ReadOptions
 from gpu_delin.record import Record
 
@@ -102,8 +102,8 @@ def matrix_record(
 ) -> Record:
     """Make a record of the ECG in a file's matrix. `units` has one for each column."""
     n_samples, n_signals = shape
-    if n_signals > MOST_SIGNALS:
-        raise RecordError(f"{n_signals} signals are more than the limit of {MOST_SIGNALS}")
+    if n_signals > MAX_SIGNALS:
+        raise RecordError(f"{n_signals} signals are more than the limit of {MAX_SIGNALS}")
     labels = tuple(names) if len(names) == n_signals else ("",) * n_signals
     channels = choose_channels(labels, ("",) * n_signals, options.leads)
     columns = slice(None) if len(channels) == n_signals else list(channels)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gpu_delin.errors import RecordError
 from gpu_delin.io.fs.file import File
-from gpu_delin.io.limits import MOST_WHOLE_FILE_BYTES
+from gpu_delin.io.limits import MAX_WHOLE_FILE_BYTES
 from gpu_delin.io.readers.matlab_checks import checked_and_inflated
 from gpu_delin.io.readers.named_arrays import Variables
 from gpu_delin.io.source import ReadOptions, Source
@@ -29,7 +29,7 @@ def open_record(source: Source, file: File, options: ReadOptions) -> Record:
 def _load(file: File) -> dict[str, Any]:
     from scipy.io import loadmat
 
-    data = file.whole(MOST_WHOLE_FILE_BYTES)
+    data = file.whole(MAX_WHOLE_FILE_BYTES)
     try:
         data = checked_and_inflated(file, data)
         with warnings.catch_warnings(action="ignore"):

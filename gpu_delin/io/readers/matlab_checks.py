@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from gpu_delin.errors import RecordError
 from gpu_delin.io.fs.file import File, check_inflation, truncated
-from gpu_delin.io.limits import DEEPEST_STRUCT, MOST_WHOLE_FILE_BYTES
+from gpu_delin.io.limits import DEEPEST_STRUCT, MAX_WHOLE_FILE_BYTES
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
@@ -39,7 +39,7 @@ def checked_and_inflated(file: File, data: bytes) -> bytes:
             size = struct.unpack(f"{order}II", tag)[1]
             total += size
             check_inflation(file.name, len(data), total)
-            if total > MOST_WHOLE_FILE_BYTES:
+            if total > MAX_WHOLE_FILE_BYTES:
                 raise RecordError(f"{file.name} is too large to load: save it with -v7.3")
             piece = zlib.decompressobj().decompress(piece[8:], 8 + size)
         for _, matrix in _elements(memoryview(piece), order):

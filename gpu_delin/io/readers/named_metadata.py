@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from gpu_delin.io.channels import Kind, kind_of
 from gpu_delin.io.fs.file import printable
-from gpu_delin.io.limits import MOST_SIGNALS
+from gpu_delin.io.limits import MAX_SIGNALS
 
 T = TypeVar("T")
 
@@ -92,7 +92,7 @@ def _small(
     arrays: Mapping[str, Array], pattern: re.Pattern[str]
 ) -> Iterator[tuple[str, NDArray[Any]]]:
     for path, array in arrays.items():
-        if pattern.fullmatch(leaf(path).lower()) and 0 < math.prod(array.shape) <= MOST_SIGNALS:
+        if pattern.fullmatch(leaf(path).lower()) and 0 < math.prod(array.shape) <= MAX_SIGNALS:
             yield path, np.ravel(array[...])
 
 

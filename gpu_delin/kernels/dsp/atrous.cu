@@ -22,7 +22,7 @@ template <int MIRROR, class Sink>
 DEVICE void apply_mirrored(const BankFilter& filter, const float* in, int count, int dilation,
                            Sink sink) {
     const int n_taps = filter.n_taps, n_terms = MIRROR ? n_taps / 2 : n_taps;
-    for (int i : team::steps(count, SUMS * LANES)) {
+    for (int i : block::steps(count, SUMS * LANES)) {
         const auto term = [&](int k, int s) {
             const Vec near = load(in + i + k * dilation + s * LANES);
             if (!MIRROR) return filter.taps[k] * near;
@@ -46,7 +46,7 @@ DEVICE void apply_ten(const BankFilter& filter, const float* in, int count, Sink
     constexpr int TERMS = 5, FEWER = SUMS / 2;  // the taps take registers, too
     float taps[TERMS];
     UNROLL for (int k = 0; k < TERMS; ++k) taps[k] = filter.taps[k];
-    for (int i : team::steps(count, FEWER * LANES)) {
+    for (int i : block::steps(count, FEWER * LANES)) {
         Vec sums[FEWER];
         UNROLL for (int s = 0; s < FEWER; ++s)
             UNROLL for (int k = 0; k < TERMS; ++k) {
@@ -79,7 +79,7 @@ DEVICE void apply(const BankFilter& filter, const float* in, int count, int dila
 DEVICE void load_periodic(float* __restrict__ tile, const float* __restrict__ row, int n, int start,
                           int count) {
     for (int from = (start % n + n) % n, done = 0; done < count; done += n - from, from = 0)
-        for (int j : team::each(lesser(n - from, count - done))) tile[done + j] = row[from + j];
+        for (int j : block::each(vmin(n - from, count - done))) tile[done + j] = row[from + j];
 }
 
 // On the host, asks for a result's cache line while other arithmetic hides the wait.
@@ -93,14 +93,14 @@ DEVICE void prepare_to_write([[maybe_unused]] const float* row, [[maybe_unused]]
 KERNEL(details, const float* rows, float* out, const Plan* plan, float* scratch) {
     const int n = plan->n, levels = plan->levels, tile = plan->tile, room = plan->room;
     const int tiles_per_row = ceil_div(n, tile), length = plan->length, lead_in = length / 2 - 1;
-    const i64 row = team::block() / tiles_per_row;
-    const int start = int(team::block() % tiles_per_row) * tile, count = lesser(tile, n - start);
-    float* const approximations = scratch + team::slot() * 2 * room;
+    const i64 row = block::index() / tiles_per_row;
+    const int start = int(block::index() % tiles_per_row) * tile, count = vmin(tile, n - start);
+    float* const approximations = scratch + block::slot() * 2 * room;
     int dilations = plan->dilations;
     load_periodic(approximations, rows + row * n, n, start - lead_in * dilations,
                   count + (length - 1) * dilations);
     for (int level = 0, dilation = 1 % n; level < levels; ++level, dilation = 2 * dilation % n) {
-        team::sync();
+        block::sync();
         const float* const in = approximations + level % 2 * room;
         float* const next = approximations + (level + 1) % 2 * room;
         float* const detail = out + (row * levels + level) * n + start;

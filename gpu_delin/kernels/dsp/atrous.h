@@ -15,7 +15,7 @@ DEVICE void atrous_smooth(float* __restrict__ out, const float* __restrict__ in,
                           int dilation) {
     constexpr float OUTER = 0.016572815184059706f, INNER = 0.12153397801643785f;
     constexpr float CENTRE = 0.7071067811865476f;
-    for (int i : team::steps(count, LANES)) {
+    for (int i : block::steps(count, LANES)) {
         const auto pair = [&](int k) {
             return load(in + i + k * dilation) + load(in + i + (9 - k) * dilation);
         };

@@ -7,7 +7,7 @@
 KERNEL(tile_spectra, const float* rows, int stride, const int* lengths, int rows_per_length,
        bool repeat_ends, Tiles tiles) {
     SHARED fourier::Square square;
-    const int tile = int(team::block() / tiles.n_parts), part = int(team::block() % tiles.n_parts);
+    const int tile = int(block::index() / tiles.n_parts), part = int(block::index() % tiles.n_parts);
     const int n = lengths ? lengths[tiles.row(tile) / rows_per_length] : stride;
     if (tiles.start(tile) >= n) return;
     const float* const row = rows + i64(tiles.row(tile)) * stride;
@@ -25,7 +25,7 @@ KERNEL(tile_spectra, const float* rows, int stride, const int* lengths, int rows
 
 // A block for each tile and filter. `out` is (rows, filters, n).
 KERNEL(all_scales, Tiles tiles, FilterBank bank, float* out, int n) {
-    const auto [tile, filter] = tile_and_filter(team::block(), bank.n_filters);
+    const auto [tile, filter] = tile_and_filter(block::index(), bank.n_filters);
     if (tile >= tiles.count) return;
     float* const row = out + (i64(tiles.row(tile)) * bank.n_filters + filter) * n;
     transform_tile(tiles, tile, bank, filter, [=](i64 i, Vec c) { store_within(row, n, i, c); });

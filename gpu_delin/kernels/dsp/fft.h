@@ -7,7 +7,7 @@
 #include "portable/transpose.h"
 
 constexpr int RADIX = 8, SIDE = RADIX * RADIX, POINTS = SIDE * SIDE;
-constexpr int STRIP = MOST_LANES;  // columns
+constexpr int STRIP = MAX_LANES;  // columns
 
 struct Complex {
     Vec real, imaginary;
@@ -110,14 +110,14 @@ DEVICE void butterfly(Complex (&x)[RADIX]) {
 // One round of butterflies in the columns from `first` on: each calls take(place) for its
 // points, and give(place, z) with its results.
 template <class Take, class Give> DEVICE void butterflies(int first, Take take, Give give) {
-    for (int i : team::steps(RADIX * COLUMNS_TOGETHER, LANES)) {
+    for (int i : block::steps(RADIX * COLUMNS_TOGETHER, LANES)) {
         const i64 group = u32(i) / COLUMNS_TOGETHER, column = first + u32(i) % COLUMNS_TOGETHER;
         Complex x[RADIX];
         UNROLL for (int k = 0; k < RADIX; ++k) x[k] = take(Place{group, k, column});
         butterfly(x);
         UNROLL for (int k = 0; k < RADIX; ++k) give(Place{group, k, column}, x[k]);
     }
-    team::sync();
+    block::sync();
 }
 
 }  // namespace fourier
@@ -141,7 +141,7 @@ DEVICE void fft(fourier::Square& square, Twiddles twiddles, Source source, Sink 
     }
     transpose<SIDE, PITCH>(square.values);
     transpose<SIDE, PITCH>(square.values + PLANE);
-    team::sync();
+    block::sync();
     for (int first = 0; first < SIDE; first += COLUMNS_TOGETHER) {
         butterflies(first, in_place,
                     [&](Place at, Complex z) { set(square.at(at), twisted(at, z)); });

@@ -7,9 +7,9 @@
 DEVICE void load_tile(float* __restrict__ tile, const float* __restrict__ row, int n, int start,
                       int count) {
     const int first = clamp(-start, 0, count), stop = clamp(n - start, first, count);
-    for (int j : team::each(first)) tile[j] = row[0];
-    for (int j : team::each(first, stop)) tile[j] = row[start + j];
-    for (int j : team::each(stop, count)) tile[j] = row[n - 1];
+    for (int j : block::each(first)) tile[j] = row[0];
+    for (int j : block::each(first, stop)) tile[j] = row[start + j];
+    for (int j : block::each(stop, count)) tile[j] = row[n - 1];
 }
 
 // Calls sink(i, the sum over k of taps[k] * under_tap(k)[i], added in the order of k) for LANES
@@ -17,8 +17,8 @@ DEVICE void load_tile(float* __restrict__ tile, const float* __restrict__ row, i
 template <class UnderTap, class Sink>
 DEVICE void fir(int count, const float* taps, int n_taps, UnderTap under_tap, Sink sink) {
     constexpr int SUMS = ON_GPU ? 4 : 8;  // independent sums hide the latency of an addition
-    const int apart = team::size() * LANES;
-    int i = team::rank() * LANES;
+    const int apart = block::size() * LANES;
+    int i = block::rank() * LANES;
     const auto filter = [&](auto offset) {
         Vec sums[SUMS];
         UNROLL for (int s = 0; s < SUMS; ++s) sums[s] = taps[0] * load(under_tap(0) + i + offset(s));
@@ -35,21 +35,21 @@ DEVICE void fir(int count, const float* taps, int n_taps, UnderTap under_tap, Si
 }
 
 constexpr int FIR_TILE = 1024;
-constexpr int MOST_FIR_TAPS = 2048;
+constexpr int MAX_FIR_TAPS = 2048;
 
 // Filters a whole row: out[i] = the sum over k of taps[k] * row[i + k - centre]. `out` has room
 // for n rounded up to LANES. Ends with a barrier.
 DEVICE void fir_row(float* __restrict__ out, const float* __restrict__ row, int n,
                     const float* __restrict__ taps, int n_taps, int centre) {
-    SHARED float tile[FIR_TILE + MOST_FIR_TAPS + MOST_LANES];
+    SHARED float tile[FIR_TILE + MAX_FIR_TAPS + MAX_LANES];
     for (int start = 0; start < n; start += FIR_TILE) {
-        const int count = lesser(FIR_TILE, n - start);
+        const int count = vmin(FIR_TILE, n - start);
         load_tile(tile, row, n, start - centre, count + n_taps + LANES);
-        team::sync();
+        block::sync();
         fir(count, taps, n_taps, [&](int k) { return tile + k; }, [=](int i, Vec sum) {
             store(out + start + i, sum);
             prefetch(row + start + FIR_TILE + i);
         });
-        team::sync();
+        block::sync();
     }
 }

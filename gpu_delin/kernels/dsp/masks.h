@@ -11,17 +11,17 @@ struct MaskPair {
 // Combines each sample with all within `radius`, tripling the width covered at each step.
 template <class Combine> DEVICE void spread(MaskPair& pair, int n, int radius, Combine combine) {
     for (int covered = 0; covered < radius;) {
-        const int step = lesser(2 * covered + 1, radius - covered);
+        const int step = vmin(2 * covered + 1, radius - covered);
         const u8* __restrict__ in = pair.mask;
         u8* __restrict__ out = pair.spare;
         const auto at_end = [&](int i) {
-            out[i] = combine(combine(in[greater(i - step, 0)], in[i]), in[lesser(i + step, n - 1)]);
+            out[i] = combine(combine(in[vmax(i - step, 0)], in[i]), in[vmin(i + step, n - 1)]);
         };
-        for (int i : team::each(lesser(step, n))) at_end(i);
-        for (int i : team::each(step, n - step))
+        for (int i : block::each(vmin(step, n))) at_end(i);
+        for (int i : block::each(step, n - step))
             out[i] = combine(combine(in[i - step], in[i]), in[i + step]);
-        for (int i : team::each(greater(n - step, step), n)) at_end(i);
-        team::sync();
+        for (int i : block::each(vmax(n - step, step), n)) at_end(i);
+        block::sync();
         pair = {pair.spare, pair.mask};
         covered += step;
     }
@@ -40,5 +40,5 @@ DEVICE void erode(MaskPair& pair, int n, int radius) {
 // has room for n + 1. Returns the number of runs, after a barrier.
 DEVICE int find_runs(const u8* mask, int n, int* edges) {
     const auto changes = [=](int i) { return (i > 0 && mask[i - 1]) != (i < n && mask[i]); };
-    return team::compact(n + 1, changes, [=](int place, int i) { edges[place] = i; }) / 2;
+    return block::compact(n + 1, changes, [=](int place, int i) { edges[place] = i; }) / 2;
 }

@@ -22,7 +22,7 @@ DEVICE Line fitted_line(const float* x, int n) {
     i64 sum = 0, moment = 0;
     for (int start = 0; start < n; start += PIECE) {
         IntVec levels = {}, moments = {};
-        for (int i : team::steps(lesser(PIECE, n - start), LANES)) {
+        for (int i : block::steps(vmin(PIECE, n - start), LANES)) {
             const IntVec place = lane_numbers() + i;
             const IntVec level =
                 truncated(place < n - start ? load(x + start + i) * TREND_UNITS : broadcast(0.0f));
@@ -31,8 +31,8 @@ DEVICE Line fitted_line(const float* x, int n) {
         sum += lane_sum(levels);
         moment += 2 * i64(lane_sum(moments)) + i64(2 * start + 1 - n) * lane_sum(levels);
     }
-    const float mean = float(team::sum(sum)) / float(n);
-    const float half_rise = float(3 * team::sum(moment)) / float(i64(n) * (n + 1));
+    const float mean = float(block::sum(sum)) / float(n);
+    const float half_rise = float(3 * block::sum(moment)) / float(i64(n) * (n + 1));
     return {(mean - half_rise) / TREND_UNITS, (mean + half_rise) / TREND_UNITS};
 }
 
@@ -44,12 +44,12 @@ DEVICE void detrend(float* __restrict__ out, const float* __restrict__ x, int n,
         const Line next = stop < n ? fitted_line(x + stop, length_from(stop)) : Line{trend.end, 0};
         const float joint = (trend.end + next.start) / 2.0f;
         const float step = (joint - trend.start) / float(count);
-        for (int i : team::each(count))
+        for (int i : block::each(count))
             out[start + i] = x[start + i] - (trend.start + step * float(i));
         trend = {joint, next.end};
         start = stop;
     }
-    team::sync();
+    block::sync();
 }
 
 // The highest local maximum and the lowest local minimum inside a span, or NONE.
@@ -70,7 +70,7 @@ DEVICE Extremes extremes_in(const float* x, Span span) {
     return {highest_crest(1.0f), highest_crest(-1.0f)};
 }
 
-DEVICE void find_deflections(Mark& beat, const float* x, Span q_span, Span s_span) {
+DEVICE void find_deflections(Wave& beat, const float* x, Span q_span, Span s_span) {
     const auto above = [&](int at) { return at != NONE && x[at] > 0.0f ? at : NONE; };
     const auto below = [&](int at) { return at != NONE && x[at] < 0.0f ? at : NONE; };
     const Extremes before = extremes_in(x, q_span), after = extremes_in(x, s_span);
@@ -87,17 +87,17 @@ DEVICE void find_deflections(Mark& beat, const float* x, Span q_span, Span s_spa
     }
 }
 
-DEVICE Mark wave_peak(const float* x, Span span, bool inverted_waves) {
+DEVICE Wave wave_peak(const float* x, Span span, bool inverted_waves) {
     const auto [crest, trough] = extremes_in(x, span);
     const bool inverted = inverted_waves && trough != NONE &&
                           (crest == NONE || x[crest] + x[trough] < x[span.first] + x[span.last]);
-    Mark wave = mark_at(NONE, inverted ? trough : crest, NONE);
+    Wave wave = wave_at(NONE, inverted ? trough : crest, NONE);
     wave.shape = inverted ? NEGATIVE : POSITIVE;
     return wave;
 }
 
 struct Beats {
-    Mark* marks;
+    Wave* marks;
     int count, n_samples;
 
     DEVICE int border_before(int i) const {
@@ -107,28 +107,28 @@ struct Beats {
 
     // The samples of a window around beat i, but for those that belong to its neighbours.
     DEVICE Span around(int i, Span window) const {
-        return {greater(marks[i].peak + window.first, border_before(i)),
-                lesser(marks[i].peak + window.last, border_before(i + 1))};
+        return {vmax(marks[i].peak + window.first, border_before(i)),
+                vmin(marks[i].peak + window.last, border_before(i + 1))};
     }
 };
 
-DEVICE int list_waves(Mark* waves, const float* x, Beats beats, Span window, bool inverted_waves) {
-    Mark wave = mark_at(NONE, NONE, NONE);
+DEVICE int list_waves(Wave* waves, const float* x, Beats beats, Span window, bool inverted_waves) {
+    Wave wave = wave_at(NONE, NONE, NONE);
     const auto has_wave = [&](int i) {
         wave = wave_peak(x, beats.around(i, window), inverted_waves);
         wave.confidence = beats.marks[i].confidence;
         return wave.peak != NONE;
     };
-    return team::compact(beats.count, has_wave, [&](int place, int) { waves[place] = wave; });
+    return block::compact(beats.count, has_wave, [&](int place, int) { waves[place] = wave; });
 }
 
-// A team for each row.
+// A block for each row.
 KERNEL(delineate, Batch batch, int trend_samples, const float* taps, int n_taps, Detector detector,
-       Windows windows, DetectorWork work, MarkLists lists) {
-    const i64 row = team::block();
+       Windows windows, DetectorWork work, WaveLists lists) {
+    const i64 row = block::index();
     const int window = batch.window_of(row), lead = batch.lead_of(row), n = batch.length(row);
     if (!batch.usable[row]) {
-        for (int kind : team::each(KINDS)) lists.count(window, lead, kind) = 0;
+        for (int kind : block::each(KINDS)) lists.count(window, lead, kind) = 0;
         return;
     }
     const DetectorWork own = work.own();
@@ -137,14 +137,14 @@ KERNEL(delineate, Batch batch, int trend_samples, const float* taps, int n_taps,
     fir_row(own.filtered, detrended, n, taps, n_taps, n_taps / 2);
 
     const float* x = own.filtered;
-    Mark* complexes = lists.list(window, lead, QRS);
+    Wave* complexes = lists.list(window, lead, QRS);
     const Beats beats{complexes, find_beats(complexes, x, n, detector, own), n};
-    for (int i : team::each(beats.count))
+    for (int i : block::each(beats.count))
         find_deflections(complexes[i], x, beats.around(i, windows.q), beats.around(i, windows.s));
     const bool inverted = windows.inverted_waves;
     const int n_p = list_waves(lists.list(window, lead, P), x, beats, windows.p, inverted);
     const int n_t = list_waves(lists.list(window, lead, T), x, beats, windows.t, inverted);
-    if (team::leader()) {
+    if (block::leader()) {
         lists.count(window, lead, P) = n_p;
         lists.count(window, lead, QRS) = beats.count;
         lists.count(window, lead, T) = n_t;

@@ -1,7 +1,7 @@
-// Block programs: one source for the GPU, where a team is a thread block, and for the host, where
-// it is one thread. A kernel is phases of `for (int i : team::each(n))` between `team::sync()`s.
+// Block programs: one source for the GPU, where a block is a thread block, and for the host, where
+// it is one thread. A kernel is phases of `for (int i : block::each(n))` between `block::sync()`s.
 //
-// Every thread of a team must reach each `sync` and each collective (max, min, sum, compact).
+// Every thread of a block must reach each `sync` and each collective (max, min, sum, compact).
 // A collective is also a barrier.
 #pragma once
 
@@ -19,11 +19,11 @@ using u64 = unsigned long long;
 #include "portable/block_host.h"
 #endif
 
-template <class T> DEVICE T lesser(T a, T b) { return b < a ? b : a; }
-template <class T> DEVICE T greater(T a, T b) { return a < b ? b : a; }
-template <class T> DEVICE T clamp(T x, T low, T high) { return lesser(greater(x, low), high); }
-DEVICE int magnitude(int x) { return x < 0 ? -x : x; }
-DEVICE float magnitude(float x) { return fabsf(x); }
+template <class T> DEVICE T vmin(T a, T b) { return b < a ? b : a; }
+template <class T> DEVICE T vmax(T a, T b) { return a < b ? b : a; }
+template <class T> DEVICE T clamp(T x, T low, T high) { return vmin(vmax(x, low), high); }
+DEVICE int vabs(int x) { return x < 0 ? -x : x; }
+DEVICE float vabs(float x) { return fabsf(x); }
 DEVICE bool is_nan(float x) { return x != x; }
 DEVICE constexpr int ceil_div(int a, int b) { return (a + b - 1) / b; }
 
@@ -71,7 +71,7 @@ template <class T> DEVICE void prefetch(const T* from, int count) {
     for (int i = 0; !ON_GPU && i < count + LINE - 1; i += LINE) prefetch(from + i);
 }
 
-namespace team {
+namespace block {
 
 struct Range {
     struct End {};
@@ -98,7 +98,7 @@ template <class Visit> DEVICE void each_in_pieces(int n, int width, Visit visit)
     for (int i : each(n)) visit(i, i / width, i % width);
 #else
     for (int piece = 0, start = 0; start < n; ++piece, start += width)
-        for (int j = 0, count = lesser(width, n - start); j < count; ++j)
+        for (int j = 0, count = vmin(width, n - start); j < count; ++j)
             visit(start + j, piece, j);
 #endif
 }
@@ -114,9 +114,9 @@ template <class Visit> DEVICE void steps_in_pieces(int n, int step, int width, V
 }
 
 // Reductions of one value from each thread; all get the result. A sum of floats would depend on
-// the team's size, so there is none.
-template <class T> DEVICE T max(T x) { return reduce(x, [](T a, T b) { return greater(a, b); }); }
-template <class T> DEVICE T min(T x) { return reduce(x, [](T a, T b) { return lesser(a, b); }); }
+// the block's size, so there is none.
+template <class T> DEVICE T max(T x) { return reduce(x, [](T a, T b) { return vmax(a, b); }); }
+template <class T> DEVICE T min(T x) { return reduce(x, [](T a, T b) { return vmin(a, b); }); }
 DEVICE int sum(int x) { return reduce(x, [](int a, int b) { return a + b; }); }
 DEVICE i64 sum(i64 x) { return reduce(x, [](i64 a, i64 b) { return a + b; }); }
 
@@ -136,4 +136,4 @@ template <class Keep, class Emit> DEVICE int compact(int n, Keep keep, Emit emit
     return count;
 }
 
-}  // namespace team
+}  // namespace block

@@ -1,4 +1,4 @@
-// The team as a CUDA thread block of 32 to 256 threads, in whole warps. Include team.h.
+// A CUDA thread block of 32 to 256 threads, in whole warps. Include block.h.
 #pragma once
 
 #define DEVICE __device__ inline
@@ -15,20 +15,20 @@
 DEVICE int count_bits(u32 bits) { return __popc(bits); }
 DEVICE int lowest_bit(u32 bits) { return __ffs(bits) - 1; }
 
-namespace team {
+namespace block {
 
 constexpr int WARP = 32;
-constexpr int MOST_THREADS = 256;
+constexpr int MAX_THREADS = 256;
 constexpr u32 WHOLE_WARP = 0xffffffffu;
 
 DEVICE int rank() { return threadIdx.x; }
 DEVICE int size() { return blockDim.x; }
-DEVICE i64 block() { return blockIdx.x; }
-DEVICE i64 slot() { return blockIdx.x; }  // which part of a `Queue.scratch` is this team's
+DEVICE i64 index() { return blockIdx.x; }
+DEVICE i64 slot() { return blockIdx.x; }  // which part of a `Queue.scratch` is this block's
 DEVICE void sync() { __syncthreads(); }
 
 template <class T, class Combine> DEVICE T reduce(T value, Combine combine) {
-    SHARED T of_warp[MOST_THREADS / WARP];
+    SHARED T of_warp[MAX_THREADS / WARP];
     for (int step = WARP / 2; step; step /= 2)
         value = combine(value, __shfl_xor_sync(WHOLE_WARP, value, step));
     if (rank() % WARP == 0) of_warp[rank() / WARP] = value;
@@ -41,7 +41,7 @@ template <class T, class Combine> DEVICE T reduce(T value, Combine combine) {
 
 // The sum of the values of the threads before this one; `total` gets that of all.
 DEVICE int sum_before(int value, int& total) {
-    SHARED int of_warp[MOST_THREADS / WARP];
+    SHARED int of_warp[MAX_THREADS / WARP];
     const int lane = rank() % WARP;
     int running = value;
     for (int step = 1; step < WARP; step *= 2) {
@@ -59,4 +59,4 @@ DEVICE int sum_before(int value, int& total) {
     return running - value;
 }
 
-}  // namespace team
+}  // namespace block

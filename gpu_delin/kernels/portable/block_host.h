@@ -1,4 +1,4 @@
-// The team as one host thread that runs a grid's blocks in turn. Include team.h.
+// A block as one host thread that runs a grid's blocks in turn. Include block.h.
 #pragma once
 
 #include <math.h>
@@ -19,20 +19,20 @@
 #define KERNEL(name, ...)                                          \
     __attribute__((flatten)) static void name(__VA_ARGS__);        \
     EXPORTED void launch_##name(i64 blocks, const char* packed) {  \
-        team::run_grid(name, blocks, packed);                      \
+        block::run_grid(name, blocks, packed);                      \
     }                                                              \
     static void name(__VA_ARGS__)
 
 DEVICE int count_bits(u32 bits) { return __builtin_popcount(bits); }
 DEVICE int lowest_bit(u32 bits) { return __builtin_ctz(bits); }
 
-namespace team {
+namespace block {
 
 static thread_local i64 current_block;
 
 DEVICE constexpr int rank() { return 0; }
 DEVICE constexpr int size() { return 1; }
-DEVICE i64 block() { return current_block; }
+DEVICE i64 index() { return current_block; }
 DEVICE constexpr i64 slot() { return 0; }  // blocks take turns, so their scratch stays in cache
 DEVICE void sync() {}
 
@@ -59,4 +59,4 @@ void run_grid(void (*kernel)(Arguments...), i64 blocks, const char* packed) {
     for (current_block = 0; current_block < blocks; ++current_block) std::apply(kernel, arguments);
 }
 
-}  // namespace team
+}  // namespace block

@@ -8,7 +8,7 @@ struct Lanes {
     int index[LANES];
 
     DEVICE Lanes(const int* list, int first, int count) {
-        for (int k = 0; k < LANES; ++k) index[k] = list[lesser(first + k, count - 1)];
+        for (int k = 0; k < LANES; ++k) index[k] = list[vmin(first + k, count - 1)];
     }
 
     DEVICE IntVec read(const int* from) const { return read_as<IntVec>(from); }
@@ -30,5 +30,3 @@ struct Lanes {
 #endif
     }
 };
-
-DEVICE IntVec in_all_lanes(int value) { return IntVec{} + value; }

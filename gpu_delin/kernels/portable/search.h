@@ -18,10 +18,10 @@ DEVICE int last_lane(u32 bits) {
 template <class Test> DEVICE int seek(int start, int limit, int side, Test test) {
     if (side == RIGHT) {
         for (int i = start; i < limit; i += LANES)
-            if (const u32 hits = lane_bits(test(i))) return lesser(i + lowest_bit(hits), limit);
+            if (const u32 hits = lane_bits(test(i))) return vmin(i + lowest_bit(hits), limit);
     } else {
         for (int i = start; i > limit; i -= LANES) {
-            const int low = greater(i - LANES + 1, limit + 1);
+            const int low = vmax(i - LANES + 1, limit + 1);
             if (const u32 hits = lane_bits(test(low)) & ((2u << (i - low)) - 1))
                 return low + last_lane(hits);
         }
@@ -33,7 +33,7 @@ template <class Test> DEVICE int seek(int start, int limit, int side, Test test)
 template <class Values> DEVICE Vec largest_by_lane(int start, int stop, float floor, Values values) {
     Vec top = broadcast(floor);
     for (int i = start; i < stop; i += LANES)
-        top = lane_numbers() < stop - i ? greater(top, values(i)) : top;
+        top = lane_numbers() < stop - i ? vmax(top, values(i)) : top;
     return top;
 }
 
@@ -45,13 +45,13 @@ template <class Values> DEVICE float largest(int start, int stop, float floor, V
 template <class Values>
 DEVICE int place_of_largest(int start, int stop, float floor, int absent, Values values) {
     Vec top = broadcast(floor);
-    IntVec places = all(absent);
+    IntVec places = splat(absent);
     for (int i = start; i < stop; i += LANES) {
         const Vec here = lane_numbers() < stop - i ? values(i) : top;
         places = here > top ? lane_numbers() + i : places;
-        top = greater(top, here);
+        top = vmax(top, here);
     }
-    return lane_min(top == lane_max(top) ? places : all(0x7fffffff));
+    return lane_min(top == lane_max(top) ? places : splat(0x7fffffff));
 }
 
 // Lists first + k for each bit k that is set. The list has room for a Vec more.

@@ -52,10 +52,10 @@ DEVICE void transpose_block(Vec (&rows)[LANES]) {
 #endif
 
 template <class V> DEVICE V max_of_each(V (&rows)[LANES]) {
-    return fold_each(rows, [](V a, V b) { return greater(a, b); });
+    return fold_each(rows, [](V a, V b) { return vmax(a, b); });
 }
 template <class V> DEVICE V min_of_each(V (&rows)[LANES]) {
-    return fold_each(rows, [](V a, V b) { return lesser(a, b); });
+    return fold_each(rows, [](V a, V b) { return vmin(a, b); });
 }
 DEVICE IntVec sum_of_each(IntVec (&rows)[LANES]) {
     return fold_each(rows, [](IntVec a, IntVec b) { return a + b; });
@@ -64,7 +64,7 @@ DEVICE IntVec sum_of_each(IntVec (&rows)[LANES]) {
 // In place. Rows of the square lie PITCH apart. The caller puts barriers before and after.
 template <int SIDE, int PITCH> DEVICE void transpose(float* square) {
     constexpr int BLOCKS = SIDE / LANES;
-    for (int i : team::each(BLOCKS * BLOCKS)) {
+    for (int i : block::each(BLOCKS * BLOCKS)) {
         const int row = i / BLOCKS * LANES, column = i % BLOCKS * LANES;
         if (column < row) continue;
         float* const upper = square + row * PITCH + column;

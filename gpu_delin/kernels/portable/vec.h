@@ -1,12 +1,12 @@
 // Vec: a float on the GPU, a SIMD register of LANES floats on the host. It has + - * /, the
 // comparisons and ?:, also with a float on one side. Loads and stores need no alignment.
 //
-//     for (int i : team::steps(n, LANES)) store(y + i, load(x + i) * gain);
+//     for (int i : block::steps(n, LANES)) store(y + i, load(x + i) * gain);
 #pragma once
 
 #include "portable/block.h"
 
-constexpr int MOST_LANES = 16;
+constexpr int MAX_LANES = 16;
 
 #if ON_GPU
 
@@ -20,10 +20,10 @@ DEVICE Vec load(const i16* from) { return *from; }
 DEVICE void store(float* to, Vec value) { *to = value; }
 DEVICE void store(int* to, IntVec value) { *to = value; }
 DEVICE Vec broadcast(float value) { return value; }
-DEVICE Vec root(Vec value) { return sqrtf(value); }
+DEVICE Vec vsqrt(Vec value) { return sqrtf(value); }
 DEVICE IntVec truncated(Vec value) { return int(value); }
 DEVICE u32 lane_bits(bool comparison) { return comparison; }
-DEVICE Vec floated(IntVec value) { return float(value); }
+DEVICE Vec to_float(IntVec value) { return float(value); }
 DEVICE Vec gather(const float* from, IntVec index) { return from[index]; }
 DEVICE IntVec lane_numbers() { return 0; }
 template <class T> DEVICE T lane(T value, int) { return value; }
@@ -55,10 +55,10 @@ DEVICE IntVec load(const int* from) { return *reinterpret_cast<const UnalignedIn
 DEVICE void store(float* to, Vec value) { *reinterpret_cast<UnalignedVec*>(to) = value; }
 DEVICE void store(int* to, IntVec value) { *reinterpret_cast<UnalignedIntVec*>(to) = value; }
 DEVICE Vec broadcast(float value) { return value - Vec{}; }
-DEVICE Vec magnitude(Vec value) { return Vec(IntVec(value) & 0x7fffffff); }
-DEVICE IntVec magnitude(IntVec value) { return value < 0 ? -value : value; }
+DEVICE Vec vabs(Vec value) { return Vec(IntVec(value) & 0x7fffffff); }
+DEVICE IntVec vabs(IntVec value) { return value < 0 ? -value : value; }
 DEVICE IntVec truncated(Vec value) { return __builtin_convertvector(value, IntVec); }
-DEVICE Vec floated(IntVec value) { return __builtin_convertvector(value, Vec); }
+DEVICE Vec to_float(IntVec value) { return __builtin_convertvector(value, Vec); }
 DEVICE float lane(Vec value, int index) { return value[index]; }
 DEVICE int lane(IntVec value, int index) { return value[index]; }
 
@@ -75,9 +75,9 @@ DEVICE IntVec widened(const void* from) {
 #endif
 }
 
-DEVICE Vec load(const i16* from) { return floated(widened(from)); }
+DEVICE Vec load(const i16* from) { return to_float(widened(from)); }
 
-DEVICE Vec root(Vec value) {
+DEVICE Vec vsqrt(Vec value) {
     for (int i = 0; i < LANES; ++i) value[i] = sqrtf(value[i]);
     return value;
 }
@@ -148,7 +148,7 @@ DEVICE u32 lane_bits(IntVec comparison) {
 
 #endif
 
-DEVICE IntVec all(int value) { return IntVec{} + value; }
+DEVICE IntVec splat(int value) { return IntVec{} + value; }
 
 // Like `gather`, for indexes below 2 * LANES, all of which may be read.
 DEVICE Vec gather_near(const float* from, IntVec index) {
@@ -163,9 +163,9 @@ DEVICE Vec gather_near(const float* from, IntVec index) {
 }
 
 template <class V> DEVICE auto lane_max(V v) {
-    return fold_lanes(v, [](V a, V b) { return greater(a, b); });
+    return fold_lanes(v, [](V a, V b) { return vmax(a, b); });
 }
 template <class V> DEVICE auto lane_min(V v) {
-    return fold_lanes(v, [](V a, V b) { return lesser(a, b); });
+    return fold_lanes(v, [](V a, V b) { return vmin(a, b); });
 }
 DEVICE int lane_sum(IntVec v) { return fold_lanes(v, [](IntVec a, IntVec b) { return a + b; }); }

@@ -4,12 +4,12 @@
 #include "postprocess/morphology.h"
 #include "preprocess/gaps.h"
 
-DEVICE int best_lead(const Recorded& recorded, const u8* usable, i64 window, int sample) {
+DEVICE int best_lead(const RawLeads& recorded, const u8* usable, i64 window, int sample) {
     int best = 0;
     float highest = -1.0f;
     for (int lead = 0; lead < recorded.n_leads; ++lead) {
         const i64 row = window * recorded.n_leads + lead;
-        const float quality = recorded.reports[row].quality;
+        const float quality = recorded.lead_quality[row].quality;
         if (quality > highest && usable[row] &&
             !recorded.gaps(window, lead).touch(sample, sample)) {
             best = lead;
@@ -21,26 +21,26 @@ DEVICE int best_lead(const Recorded& recorded, const u8* usable, i64 window, int
 
 // For one wave, or one in each lane.
 template <class I>
-DEVICE I extent_start(I onset, I peak, const Spans& spans) {
-    return onset == NONE ? greater(peak - spans.half_wave, I{}) : onset;
+DEVICE I extent_start(I onset, I peak, const Durations& durations) {
+    return onset == NONE ? vmax(peak - durations.half_wave, I{}) : onset;
 }
 
-DEVICE float level_before(const float* x, int onset, const Spans& spans) {
-    const int start = onset - spans.baseline_lead;
-    float sum = x[greater(start, 0)];
-    for (int i = 1; i < spans.baseline_length; ++i) sum += x[greater(start + i, 0)];
-    return sum / float(spans.baseline_length);
+DEVICE float level_before(const float* x, int onset, const Durations& durations) {
+    const int start = onset - durations.baseline_lead;
+    float sum = x[vmax(start, 0)];
+    for (int i = 1; i < durations.baseline_length; ++i) sum += x[vmax(start + i, 0)];
+    return sum / float(durations.baseline_length);
 }
 
 // Fills in what can be read at single samples, in a row that has its channel, lead, kind and beat.
 // The baseline lies before `anchor`.
-DEVICE void describe_points(Rows rows, int i, const Mark& wave, const Mark& anchor,
-                            const Recorded& recorded, i64 window, const Spans& spans) {
+DEVICE void describe_points(Rows rows, int i, const Wave& wave, const Wave& anchor,
+                            const RawLeads& recorded, i64 window, const Durations& durations) {
     const int lead = rows[LEAD][i];
     const float* x = recorded.lead(window, lead);
-    const float baseline = level_before(x, extent_start(anchor.onset, anchor.peak, spans), spans);
+    const float baseline = level_before(x, extent_start(anchor.onset, anchor.peak, durations), durations);
     const auto level_at = [&](int at) { return at == NONE ? not_a_number() : x[at] - baseline; };
-    const int st_60 = wave.offset + spans.st_60;
+    const int st_60 = wave.offset + durations.st_60;
     const bool has_st_60 = rows[KIND][i] == QRS && wave.offset != NONE &&
                            st_60 < recorded.lengths[window] &&
                            !recorded.gaps(window, lead).touch(st_60, st_60);
@@ -61,16 +61,16 @@ struct Waves {
     IntVec lead_start, first;  // an index into the window's samples, and a sample of that lead
     Levels levels;
 
-    DEVICE Waves(Rows rows, const Lanes& lanes, int step, const Recorded& recorded, i64 window,
-                 const Spans& spans)
+    DEVICE Waves(Rows rows, const Lanes& lanes, int step, const RawLeads& recorded, i64 window,
+                 const Durations& durations)
         : onset(lanes.read(rows[ONSET])), offset(lanes.read(rows[OFFSET])) {
         const IntVec peak = lanes.read(rows[PEAK]);
-        const IntVec end = in_all_lanes(recorded.lengths[window] - 1);
-        const IntVec last = offset == NONE ? lesser(peak + spans.half_wave, end) : offset;
+        const IntVec end = splat(recorded.lengths[window] - 1);
+        const IntVec last = offset == NONE ? vmin(peak + durations.half_wave, end) : offset;
         lead_start = lanes.read(rows[LEAD]) * recorded.stride;
-        first = extent_start(onset, peak, spans);
+        first = extent_start(onset, peak, durations);
         // In floats, which a host can divide by lanes. They are exact: no window has 2^23 samples.
-        const IntVec steps = truncated(floated(last - first) / float(step));
+        const IntVec steps = truncated(to_float(last - first) / float(step));
         levels = {recorded.lead(window, 0), lead_start + first, steps, step,
                   lanes.read(rows[BASELINE])};
     }
@@ -98,9 +98,9 @@ DEVICE void describe_slow_waves(Rows rows, const Lanes& lanes, const Waves& wave
 
 DEVICE void describe_complexes(Rows rows, const Lanes& lanes, const Waves& waves) {
     const Levels& levels = waves.levels;
-    Vec largest = magnitude(levels[0]);
+    Vec largest = vabs(levels[0]);
     const auto note_largest = [&](IntVec, Vec level) {
-        largest = greater(largest, magnitude(level));
+        largest = vmax(largest, vabs(level));
     };
     lanes.write(rows[AREA], waves.integrate(note_largest));
     const Deflections found = deflections(levels, largest);
@@ -112,8 +112,8 @@ DEVICE void describe_complexes(Rows rows, const Lanes& lanes, const Waves& waves
         (lanes.read(rows[CHANNEL]) != FUSED) & (q == NONE) & (r == NONE) & (s == NONE);
     const auto write = [&](IntField position, FloatField level, IntVec at) {
         const auto outside = (at < waves.onset) | ((waves.offset != NONE) & (at > waves.offset));
-        at = outside ? in_all_lanes(NONE) : at;
-        const Vec x = gather(levels.samples, waves.lead_start + greater(at, IntVec{}));
+        at = outside ? splat(NONE) : at;
+        const Vec x = gather(levels.samples, waves.lead_start + vmax(at, IntVec{}));
         lanes.write(rows[position], at);
         lanes.write(rows[level], at == NONE ? broadcast(not_a_number()) : x - levels.baseline);
     };
@@ -124,16 +124,16 @@ DEVICE void describe_complexes(Rows rows, const Lanes& lanes, const Waves& waves
 
 // Fills in what takes all of a wave's samples: its area, its shape and its deflections. Waves of
 // one kind are about equally long, so they go side by side. `list` has room for `n_waves`.
-DEVICE void describe_shapes(Rows rows, int n_waves, int* list, const Recorded& recorded, i64 window,
-                            const Spans& spans) {
+DEVICE void describe_shapes(Rows rows, int n_waves, int* list, const RawLeads& recorded, i64 window,
+                            const Durations& durations) {
     for (int kind = 0; kind < KINDS; ++kind) {
-        const int count = team::compact(
+        const int count = block::compact(
             n_waves, [&](int i) { return rows[KIND][i] == kind; },
             [&](int place, int i) { list[place] = i; });
-        for (int first : team::steps(count, LANES)) {
+        for (int first : block::steps(count, LANES)) {
             const Lanes lanes(list, first, count);
-            const int step = kind == QRS ? 1 : spans.slow_step;
-            const Waves waves(rows, lanes, step, recorded, window, spans);
+            const int step = kind == QRS ? 1 : durations.slow_step;
+            const Waves waves(rows, lanes, step, recorded, window, durations);
             if (kind == QRS) describe_complexes(rows, lanes, waves);
             else describe_slow_waves(rows, lanes, waves);
         }

@@ -28,7 +28,7 @@ DEVICE Measure lead_measure(int index) {
 }
 
 // The two values between which a median lies, or NaN. The host takes their mean, in doubles.
-struct Middles {
+struct MedianPair {
     float lower, upper;
 };
 
@@ -52,29 +52,29 @@ DEVICE float value_of(int rank) {
 
 // The kth lowest rank is the highest that has no more than k below it. Each lane counts for one.
 // `ranks` has room for a vector after its `n`.
-DEVICE Middles middles_of(const int* ranks, int n) {
+DEVICE MedianPair middles_of(const int* ranks, int n) {
     if (!n) return {not_a_number(), not_a_number()};
-    IntVec lower = in_all_lanes(LOWEST_RANK), upper = lower;
+    IntVec lower = splat(LOWEST_RANK), upper = lower;
     for (int first = 0; first < n; first += LANES) {
         IntVec own, below = {};
         memcpy(&own, ranks + first, sizeof own);
-        own = lane_numbers() + first < n ? own : in_all_lanes(LOWEST_RANK);
+        own = lane_numbers() + first < n ? own : splat(LOWEST_RANK);
         for (int i = 0; i < n; ++i) below = own > ranks[i] ? below + 1 : below;
-        lower = below <= (n - 1) / 2 ? greater(lower, own) : lower;
-        upper = below <= n / 2 ? greater(upper, own) : upper;
+        lower = below <= (n - 1) / 2 ? vmax(lower, own) : lower;
+        upper = below <= n / 2 ? vmax(upper, own) : upper;
     }
     return {value_of(lane_max(lower)), value_of(lane_max(upper))};
 }
 
 // The rows of lead i go from ends[i] to ends[i + 1]. `scratch` has `room` for each lead and
 // measure.
-DEVICE void measure_leads(Middles* middles, Rows rows, const int* ends, int n_leads, int* scratch,
+DEVICE void measure_leads(MedianPair* middles, Rows rows, const int* ends, int n_leads, int* scratch,
                           int room) {
-    for (int i : team::each(n_leads * LEAD_MEASURES)) {
+    for (int i : block::each(n_leads * LEAD_MEASURES)) {
         const int lead = i / LEAD_MEASURES;
         const Measure measure = lead_measure(i % LEAD_MEASURES);
         const float* values = rows[measure.field];
-        int* ranks = scratch + team::rank() * room;
+        int* ranks = scratch + block::rank() * room;
         int n = 0;
         for (int row = ends[lead], end = ends[lead + 1]; row < end; ++row) {
             ranks[n] = rank_of(values[row]);

@@ -4,7 +4,7 @@
 #include "postprocess/rows.h"
 
 // A wave that is kept. `mark` counts from the start of its channel's first list.
-struct Kept {
+struct OrderedWave {
     int mark, kind, beat;
 };
 
@@ -32,23 +32,23 @@ struct Beats {
         from(sample);
         const int before = next > 0 ? sample - list[next - 1].peak : tolerance + 1;
         const int after = next < count ? list[next].peak - sample : tolerance + 1;
-        return lesser(before, after) > tolerance ? NONE : before <= after ? next - 1 : next;
+        return vmin(before, after) > tolerance ? NONE : before <= after ? next - 1 : next;
     }
 };
 
 // Takes a channel's placed marks from its three lists in the order of their peaks.
 struct Merger {
-    const Mark* marks;
+    const Wave* marks;
     const int* counts;
     int capacity;
     int at[KINDS] = {};
 
-    DEVICE bool take(Kept& next) {
+    DEVICE bool take(OrderedWave& next) {
         int peak = 0;
         next = {NONE, NONE, NONE};
         UNROLL for (int turn = 0; turn < KINDS; ++turn) {
             const int kind = (QRS + turn) % KINDS;
-            const Mark* list = marks + kind * capacity;
+            const Wave* list = marks + kind * capacity;
             while (at[kind] < counts[kind] && list[at[kind]].peak == NONE) ++at[kind];
             if (at[kind] == counts[kind] || (next.mark != NONE && list[at[kind]].peak >= peak))
                 continue;
@@ -60,14 +60,14 @@ struct Merger {
     }
 };
 
-DEVICE int keep_waves(Kept* kept, Merger merger, Beats& beats, const Spans& spans, bool fused) {
-    const Mark* marks = merger.marks;
+DEVICE int keep_waves(OrderedWave* kept, Merger merger, Beats& beats, const Durations& durations, bool fused) {
+    const Wave* marks = merger.marks;
     int n = 0, last_beat_with_t = NONE;
-    Kept last_qrs = {NONE, QRS, NONE};
-    for (Kept wave; merger.take(wave);) {
+    OrderedWave last_qrs = {NONE, QRS, NONE};
+    for (OrderedWave wave; merger.take(wave);) {
         const int peak = marks[wave.mark].peak;
         if (wave.kind == QRS) {
-            wave.beat = fused ? beats.count : beats.nearest(peak, spans.same_beat);
+            wave.beat = fused ? beats.count : beats.nearest(peak, durations.same_beat);
             const bool repeated = last_qrs.mark != NONE &&
                                   (peak <= marks[last_qrs.mark].peak || wave.beat == last_qrs.beat);
             if (wave.beat == NONE || repeated) continue;
@@ -81,7 +81,7 @@ DEVICE int keep_waves(Kept* kept, Merger merger, Beats& beats, const Spans& span
             continue;
         } else if (wave.kind == T) {
             wave.beat = beats.from(peak) - 1;
-            if (wave.beat <= last_beat_with_t || peak - beats[wave.beat].peak > spans.longest_rt)
+            if (wave.beat <= last_beat_with_t || peak - beats[wave.beat].peak > durations.longest_rt)
                 continue;
             last_beat_with_t = wave.beat;
         }
@@ -90,32 +90,32 @@ DEVICE int keep_waves(Kept* kept, Merger merger, Beats& beats, const Spans& span
     return n;
 }
 
-DEVICE void give_p_waves_their_beats(Kept* kept, int n, const Mark* marks, Beats& beats,
-                                     const Spans& spans) {
+DEVICE void give_p_waves_their_beats(OrderedWave* kept, int n, const Wave* marks, Beats& beats,
+                                     const Durations& durations) {
     for (int i = n - 1, taken = beats.count; i >= 0; --i) {
         if (kept[i].kind != P) continue;
         const int peak = marks[kept[i].mark].peak, beat = beats.from(peak);
-        if (beat < taken && beats[beat].peak - peak <= spans.longest_pr)
+        if (beat < taken && beats[beat].peak - peak <= durations.longest_pr)
             kept[i].beat = taken = beat;
     }
 }
 
-DEVICE void part(Mark& earlier, bool earlier_is_qrs, Mark& later, bool later_is_qrs) {
+DEVICE void part(Wave& earlier, bool earlier_is_qrs, Wave& later, bool later_is_qrs) {
     const int end = last_sample(earlier), start = first_sample(later);
     if (end < start) return;
     const int wanted = earlier_is_qrs == later_is_qrs ? (end + start) / 2
                        : earlier_is_qrs               ? end
                                                       : start - 1;
     const int cut = clamp(wanted, earlier.peak, later.peak - 1);
-    if (earlier.offset != NONE) earlier.offset = lesser(end, cut);
-    if (later.onset != NONE) later.onset = greater(start, cut + 1);
+    if (earlier.offset != NONE) earlier.offset = vmin(end, cut);
+    if (later.onset != NONE) later.onset = vmax(start, cut + 1);
 }
 
 // Returns how many waves are kept. The fused channel goes first and fills `beats`.
-DEVICE int put_in_order(Kept* kept, Mark* marks, const int* counts, int capacity, Beats& beats,
-                        const Spans& spans, bool fused) {
-    const int n = keep_waves(kept, {marks, counts, capacity}, beats, spans, fused);
-    give_p_waves_their_beats(kept, n, marks, beats, spans);
+DEVICE int put_in_order(OrderedWave* kept, Wave* marks, const int* counts, int capacity, Beats& beats,
+                        const Durations& durations, bool fused) {
+    const int n = keep_waves(kept, {marks, counts, capacity}, beats, durations, fused);
+    give_p_waves_their_beats(kept, n, marks, beats, durations);
     for (int i = 1; i < n; ++i)
         part(marks[kept[i - 1].mark], kept[i - 1].kind == QRS, marks[kept[i].mark],
              kept[i].kind == QRS);

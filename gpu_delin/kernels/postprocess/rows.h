@@ -43,10 +43,10 @@ struct Rows {
     }
 };
 
-struct Spans {
+struct Durations {
     int peak_reach, same_beat, longest_pr, longest_rt, half_wave;
     int baseline_lead, baseline_length, st_60, slow_step;
 };
 
-DEVICE int first_sample(const Mark& wave) { return wave.onset == NONE ? wave.peak : wave.onset; }
-DEVICE int last_sample(const Mark& wave) { return wave.offset == NONE ? wave.peak : wave.offset; }
+DEVICE int first_sample(const Wave& wave) { return wave.onset == NONE ? wave.peak : wave.onset; }
+DEVICE int last_sample(const Wave& wave) { return wave.offset == NONE ? wave.peak : wave.offset; }

@@ -5,35 +5,35 @@
 #include "postprocess/rows.h"
 
 DEVICE float bulge(const float* x, int n, int at, int reach) {
-    return x[at] + x[at] >= x[greater(at - reach, 0)] + x[lesser(at + reach, n - 1)] ? 1.0f : -1.0f;
+    return x[at] + x[at] >= x[vmax(at - reach, 0)] + x[vmin(at + reach, n - 1)] ? 1.0f : -1.0f;
 }
 
 DEVICE int extremum_near(const float* x, int at, float sign, int reach, int first, int last) {
-    int best = greater(at - reach, first);
+    int best = vmax(at - reach, first);
     float highest = sign * x[best];
-    for (int i = best + 1; i <= lesser(at + reach, last); ++i) {
+    for (int i = best + 1; i <= vmin(at + reach, last); ++i) {
         best = sign * x[i] > highest ? i : best;
-        highest = greater(highest, sign * x[i]);
+        highest = vmax(highest, sign * x[i]);
     }
     return best;
 }
 
 // Returns the mark in samples of the recording, with the peak NONE if that lies in a gap.
-DEVICE Mark place(Mark mark, const Recorded& recorded, i64 window, int channel, int last_tick,
+DEVICE Wave place(Wave mark, const RawLeads& recorded, i64 window, int channel, int last_tick,
                   int ticks_per_sample, int reach) {
     const int n = recorded.lengths[window];
     const bool fused = channel == recorded.n_leads;
     const auto sample_of = [&](int tick) {
-        return lesser(recorded.sample_at(tick, ticks_per_sample), n - 1);
+        return vmin(recorded.sample_at(tick, ticks_per_sample), n - 1);
     };
 
-    Mark wave = mark_at(NONE, sample_of(mark.peak), NONE);
+    Wave wave = wave_at(NONE, sample_of(mark.peak), NONE);
     wave.lead = fused ? mark.lead : channel;
     wave.shape = mark.shape;
     wave.confidence = mark.confidence;
-    const int onset = mark.onset > 0 ? lesser(sample_of(mark.onset), wave.peak) : 0;
+    const int onset = mark.onset > 0 ? vmin(sample_of(mark.onset), wave.peak) : 0;
     const bool ends_inside = 0 <= mark.offset && mark.offset < last_tick;
-    const int offset = ends_inside ? greater(sample_of(mark.offset), wave.peak) : n - 1;
+    const int offset = ends_inside ? vmax(sample_of(mark.offset), wave.peak) : n - 1;
     if (wave.lead != NONE) {
         const float* x = recorded.lead(window, wave.lead);
         const auto deflection = [&](int tick, float sign) {

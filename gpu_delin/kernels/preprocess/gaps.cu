@@ -10,7 +10,7 @@ struct ConstantStretches {
 
 DEVICE bool is_valid(i16 raw) { return raw != -32768; }
 DEVICE bool is_valid(int raw) { return raw != -2147483647 - 1; }
-DEVICE bool is_valid(float raw) { return magnitude(raw) <= LARGEST_FLOAT; }
+DEVICE bool is_valid(float raw) { return vabs(raw) <= LARGEST_FLOAT; }
 DEVICE float difference(i16 a, i16 b) { return float(a - b); }
 DEVICE float difference(int a, int b) { return float(i64(a) - b); }
 DEVICE float difference(float a, float b) { return a - b; }
@@ -24,9 +24,9 @@ template <class Raw> struct Column {
 
     // A collective.
     DEVICE Raw first_valid(int n) const {
-        int i = team::rank();
-        while (i < n && !is_valid((*this)[i])) i += team::size();
-        return (*this)[team::min(lesser(i, n - 1))];
+        int i = block::rank();
+        while (i < n && !is_valid((*this)[i])) i += block::size();
+        return (*this)[block::min(vmin(i, n - 1))];
     }
 };
 
@@ -38,11 +38,11 @@ DEVICE void convert_together(float* x, int stride, const Raw* frames, int n, int
     for (int k = 0; k < count; ++k) zeros[k] = Column<Raw>{frames + k, n_leads}.first_valid(n);
     const Vec zero = load(zeros);
     const float largest = sizeof(Raw) == sizeof(i16) ? 32767.0f : LARGEST_FLOAT;
-    for (int i : team::steps(n, LANES)) {
+    for (int i : block::steps(n, LANES)) {
         Vec square[LANES];
         UNROLL for (int j = 0; j < LANES; ++j) {
             const Vec raw = load(frames + (i + j) * n_leads);
-            square[j] = magnitude(raw) <= largest ? raw - zero : broadcast(not_a_number());
+            square[j] = vabs(raw) <= largest ? raw - zero : broadcast(not_a_number());
         }
         transpose_block(square);
         UNROLL for (int k = 0; k < LANES; ++k)
@@ -60,17 +60,17 @@ template <class Raw> DEVICE void convert(float* x, int stride, Column<Raw> raw, 
     if (!FITS_LANES<Raw> || raw.n_leads <= 2) {
         const Raw zero = raw.first_valid(n);
         specialised<1, 2>(raw.n_leads, [=](auto n_leads) {
-            for (int i : team::each(n)) {
+            for (int i : block::each(n)) {
                 const Raw sample = raw.frames[i * n_leads];
                 x[i] = is_valid(sample) ? difference(sample, zero) : not_a_number();
             }
         });
     } else if constexpr (FITS_LANES<Raw>) {
-        const int count = lesser(raw.n_leads - lead, LANES);
+        const int count = vmin(raw.n_leads - lead, LANES);
         if (lead % LANES == 0) convert_together(x, stride, raw.frames, n, raw.n_leads, count);
     }
-    for (int i : team::each(n, ceil_div(n, LANES) * LANES)) x[i] = not_a_number();
-    team::sync();
+    for (int i : block::each(n, ceil_div(n, LANES) * LANES)) x[i] = not_a_number();
+    block::sync();
 }
 
 // A stretch that is long enough holds one of a few evenly spaced probes, and the first probe in it
@@ -79,17 +79,17 @@ template <class Raw>
 DEVICE int blank_constant_stretches(float* x, Column<Raw> raw, int n, ConstantStretches limits) {
     const int spacing = limits.shortest_flat;
     int n_blanked = 0;
-    for (int probe : team::each(ceil_div(n - 1, spacing) + 1)) {
-        const int at = lesser(probe * spacing, n - 1), previous = (probe - 1) * spacing;
+    for (int probe : block::each(ceil_div(n - 1, spacing) + 1)) {
+        const int at = vmin(probe * spacing, n - 1), previous = (probe - 1) * spacing;
         int start = at, stop = at + 1;
-        while (start > greater(previous, 0) && raw[start - 1] == raw[at]) --start;
+        while (start > vmax(previous, 0) && raw[start - 1] == raw[at]) --start;
         if (start == previous) continue;
         while (stop < n && raw[stop] == raw[at]) ++stop;
         if (stop - start < (start == 0 || stop == n ? limits.shortest_padding : spacing)) continue;
         for (int i = start; i < stop; ++i) x[i] = not_a_number();
         n_blanked += stop - start;
     }
-    return team::sum(n_blanked);
+    return block::sum(n_blanked);
 }
 
 struct Extent {
@@ -102,51 +102,51 @@ struct Extent {
 DEVICE Extent measure_extent(const float* x, int n) {
     Vec highs = broadcast(-4 * LARGEST_FLOAT), lows = -highs;
     IntVec numbers = {};
-    for (int i : team::steps(n, LANES)) {
+    for (int i : block::steps(n, LANES)) {
         const Vec here = load(x + i);
-        highs = greater(highs, here), lows = lesser(lows, here);
+        highs = vmax(highs, here), lows = vmin(lows, here);
         numbers = here == here ? numbers + 1 : numbers;
     }
-    return {team::max(lane_max(highs)), team::min(lane_min(lows)),
-            n - team::sum(lane_sum(numbers))};
+    return {block::max(lane_max(highs)), block::min(lane_min(lows)),
+            n - block::sum(lane_sum(numbers))};
 }
 
 DEVICE int count_at_limits(const float* x, int n, Extent extent) {
     IntVec counts = {};
-    for (int i : team::steps(n, LANES)) {
+    for (int i : block::steps(n, LANES)) {
         const Vec here = load(x + i);
         counts = ((here == extent.low) | (here == extent.high)) ? counts + 1 : counts;
     }
-    return team::sum(lane_sum(counts));
+    return block::sum(lane_sum(counts));
 }
 
 // Bridges every hole with a straight line, lists the long ones, and returns how many those are.
 DEVICE int bridge_holes(float* x, int n, int* edges, Gap* gaps, int shortest_gap) {
     const auto in_hole = [&](int i) { return 0 <= i && i < n && is_nan(x[i]); };
-    const int n_edges = team::compact(
+    const int n_edges = block::compact(
         n + 1, [&](int i) { return in_hole(i - 1) != in_hole(i); },
         [&](int place, int i) { edges[place] = i; });
-    for (int k : team::each(n_edges / 2)) {
+    for (int k : block::each(n_edges / 2)) {
         const int start = edges[2 * k], stop = edges[2 * k + 1];
         const float before = start ? x[start - 1] : x[stop], after = stop < n ? x[stop] : before;
         const float slope = (after - before) / float(stop - start + 1);
         for (int i = start; i < stop; ++i) x[i] = before + slope * float(i - start + 1);
     }
-    return team::compact(
+    return block::compact(
         n_edges / 2, [&](int k) { return edges[2 * k + 1] - edges[2 * k] >= shortest_gap; },
         [&](int place, int k) { gaps[place] = {edges[2 * k], edges[2 * k + 1]}; });
 }
 
 // `frames` is (windows, stride, leads). The scratch `edges` holds stride + 1 values.
 template <class Raw>
-DEVICE void unpack(const Raw* frames, Recorded recorded, ConstantStretches limits, int* edges,
+DEVICE void unpack(const Raw* frames, RawLeads recorded, ConstantStretches limits, int* edges,
                    float flat_range) {
-    const int n_leads = recorded.n_leads, lead = team::block() % n_leads;
-    const i64 window = team::block() / n_leads;
+    const int n_leads = recorded.n_leads, lead = block::index() % n_leads;
+    const i64 window = block::index() / n_leads;
     const int n = recorded.lengths[window];
     float* x = recorded.lead(window, lead);
     const Column<Raw> raw{frames + window * recorded.stride * n_leads + lead, n_leads};
-    edges += team::slot() * (recorded.stride + 1);
+    edges += block::slot() * (recorded.stride + 1);
 
     convert(x, recorded.stride, raw, n, lead);
     Extent extent = measure_extent(x, n);
@@ -157,27 +157,27 @@ DEVICE void unpack(const Raw* frames, Recorded recorded, ConstantStretches limit
     Gap* gaps = recorded.gap_list(window, lead);
     int n_gaps = 0;
     if (facts.range <= flat_range) {
-        for (int i : team::each(n)) x[i] = 0.0f;
+        for (int i : block::each(n)) x[i] = 0.0f;
         facts = {0.0f, n_invalid, 0};
         n_gaps = 1;
-        if (team::leader()) gaps[0] = {0, n};
+        if (block::leader()) gaps[0] = {0, n};
     } else if (extent.n_holes) {
         n_gaps = bridge_holes(x, n, edges, gaps, recorded.shortest_gap);
     }
-    if (team::leader()) {
+    if (block::leader()) {
         recorded.gap_count(window, lead) = n_gaps;
-        recorded.facts[team::block()] = facts;
+        recorded.facts[block::index()] = facts;
     }
 }
 
-KERNEL(unpack_int16, const i16* frames, Recorded recorded, ConstantStretches limits, int* edges) {
+KERNEL(unpack_int16, const i16* frames, RawLeads recorded, ConstantStretches limits, int* edges) {
     unpack(frames, recorded, limits, edges, FLICKER_STEPS);
 }
 
-KERNEL(unpack_int32, const int* frames, Recorded recorded, ConstantStretches limits, int* edges) {
+KERNEL(unpack_int32, const int* frames, RawLeads recorded, ConstantStretches limits, int* edges) {
     unpack(frames, recorded, limits, edges, FLICKER_STEPS);
 }
 
-KERNEL(unpack_float32, const float* frames, Recorded recorded, ConstantStretches limits, int* edges) {
+KERNEL(unpack_float32, const float* frames, RawLeads recorded, ConstantStretches limits, int* edges) {
     unpack(frames, recorded, limits, edges, SMALLEST_RANGE);
 }

@@ -27,17 +27,17 @@ struct LeadFacts {
     int n_invalid, n_at_limits;
 };
 
-struct LeadReport {
+struct LeadQuality {
     float quality;
     int problem, is_noise;
 };
 
-struct Recorded {
+struct RawLeads {
     float* samples;
     Gap* gap_lists;
     int* gap_counts;
     LeadFacts* facts;
-    LeadReport* reports;
+    LeadQuality* lead_quality;
     const int* lengths;
     int n_leads, stride, gap_capacity, shortest_gap;
     i64 step;

@@ -18,13 +18,13 @@ struct Workspace {
     float* baseline;
     Hum* hum;
     int* blocks;  // three times the room
-    Stretch* stretches;
+    SegmentStats* segments;
     int filtered_room, room;
 };
 
 // A block for each lead.
-KERNEL(condition_leads, Recorded recorded, Filters filters, Workspace work, Batch batch) {
-    const i64 row = team::block(), mine = team::slot() * work.room;
+KERNEL(condition_leads, RawLeads recorded, Filters filters, Workspace work, Batch batch) {
+    const i64 row = block::index(), mine = block::slot() * work.room;
     const int window = batch.window_of(row), lead = batch.lead_of(row);
     const int n_recorded = recorded.lengths[window], n = batch.lengths[window];
     const int block = batch.block_samples(), n_blocks = ceil_div(n, block);
@@ -35,9 +35,9 @@ KERNEL(condition_leads, Recorded recorded, Filters filters, Workspace work, Batc
 
     resample(x, n, recorded.lead(window, lead), n_recorded, recorded.step, filters.anti_alias,
              facts.range ? 1.0f / facts.range : 1.0f,
-             work.filtered + team::slot() * work.filtered_room);
-    for (int k : team::each(n_blocks)) {
-        const auto middle = [&] { return recorded.sample_at(lesser(k * block + block / 2, n - 1)); };
+             work.filtered + block::slot() * work.filtered_room);
+    for (int k : block::each(n_blocks)) {
+        const auto middle = [&] { return recorded.sample_at(vmin(k * block + block / 2, n - 1)); };
         live[k] = !gaps.count || !gaps.touch(middle(), middle());
     }
 
@@ -46,23 +46,23 @@ KERNEL(condition_leads, Recorded recorded, Filters filters, Workspace work, Batc
     subtract_wander(x, n, block, baseline, work.means + mine);
     subtract_hum(x, n, block, filters.mains_cycles, work.hum + mine);
 
-    Stretch* stretches = work.stretches + mine;
+    SegmentStats* segments = work.segments + mine;
     int* const measures = work.blocks + 3 * mine;
     const Blocks blocks{measures, measures + work.room, measures + 2 * work.room};
     measure_blocks(blocks, x, n, block, live);
-    const int n_stretches = survey(stretches, blocks, baseline, n_blocks);
-    const float height = typical_height(stretches, n_stretches, measures);
+    const int n_segments = segment_stats(segments, blocks, baseline, n_blocks);
+    const float height = typical_height(segments, n_segments, measures);
     if (height > 0.0f)
-        for (int i : team::steps(n, LANES))
+        for (int i : block::steps(n, LANES))
             store(x + i, clamp(load(x + i) * (1.0f / height), broadcast(-LIMIT), broadcast(LIMIT)));
-    if (team::leader()) {
+    if (block::leader()) {
         batch.usable[row] = height > 0.0f;
-        recorded.reports[row] = report_on(facts, gaps, n_recorded, stretches, n_stretches, height);
+        recorded.lead_quality[row] = lead_quality_of(facts, gaps, n_recorded, segments, n_segments, height);
     }
 }
 
 // Lists the stretches that are a gap in every usable lead, and returns how many there are.
-DEVICE int intersect_gaps(Recorded recorded, i64 window, const u8* usable) {
+DEVICE int intersect_gaps(RawLeads recorded, i64 window, const u8* usable) {
     Gap* shared = recorded.gap_list(window, recorded.n_leads);
     const int n = recorded.lengths[window];
     int count = 0;
@@ -73,32 +73,32 @@ DEVICE int intersect_gaps(Recorded recorded, i64 window, const u8* usable) {
             const Gaps gaps = recorded.gaps(window, lead);
             const int next = gaps.next(at);
             if (next == gaps.count) return count;
-            common = {greater(common.start, gaps.list[next].start),
-                      lesser(common.stop, gaps.list[next].stop)};
+            common = {vmax(common.start, gaps.list[next].start),
+                      vmin(common.stop, gaps.list[next].stop)};
         }
         if (common.stop - common.start >= recorded.shortest_gap) shared[count++] = common;
-        at = greater(common.start, common.stop);
+        at = vmax(common.start, common.stop);
     }
     return count;
 }
 
 // A block for each window: leads of pure noise are put aside, unless there are no others.
-KERNEL(choose_leads, Recorded recorded, Batch batch) {
-    const i64 window = team::block(), first = batch.row(window, 0);
+KERNEL(choose_leads, RawLeads recorded, Batch batch) {
+    const i64 window = block::index(), first = batch.row(window, 0);
     u8* usable = batch.usable + first;
-    const LeadReport* reports = recorded.reports + first;
+    const LeadQuality* lead_quality = recorded.lead_quality + first;
     int n_clear = 0;
-    for (int lead : team::each(batch.n_leads)) n_clear += usable[lead] && !reports[lead].is_noise;
-    if (team::sum(n_clear))
-        for (int lead : team::each(batch.n_leads)) usable[lead] &= !reports[lead].is_noise;
-    team::sync();
+    for (int lead : block::each(batch.n_leads)) n_clear += usable[lead] && !lead_quality[lead].is_noise;
+    if (block::sum(n_clear))
+        for (int lead : block::each(batch.n_leads)) usable[lead] &= !lead_quality[lead].is_noise;
+    block::sync();
 
     for (int lead = 0; lead < batch.n_leads; ++lead) {
         if (usable[lead]) continue;
-        for (int i : team::each(batch.lengths[window])) batch.samples(first + lead)[i] = 0.0f;
-        for (int k : team::each(batch.live_stride))
+        for (int i : block::each(batch.lengths[window])) batch.samples(first + lead)[i] = 0.0f;
+        for (int k : block::each(batch.live_stride))
             batch.live[(first + lead) * batch.live_stride + k] = 0;
     }
-    if (team::leader())
+    if (block::leader())
         recorded.gap_count(window, batch.n_leads) = intersect_gaps(recorded, window, usable);
 }

@@ -12,15 +12,15 @@ constexpr float CLIPPED_SHARE = 0.03f;
 
 DEVICE float halved_at_one(float fault) { return 1.0f / (1.0f + fault * fault); }
 
-DEVICE float cleanness(Stretch stretch, float height) {
-    const float excess = greater(stretch.height / height - 1.0f, 0.0f);
-    return halved_at_one(stretch.quiet / height / HALVING_NOISE) *
-           halved_at_one(stretch.drift / height / HALVING_DRIFT) *
+DEVICE float cleanness(SegmentStats segment, float height) {
+    const float excess = vmax(segment.height / height - 1.0f, 0.0f);
+    return halved_at_one(segment.quiet / height / HALVING_NOISE) *
+           halved_at_one(segment.drift / height / HALVING_DRIFT) *
            halved_at_one(excess / HALVING_EXCESS);
 }
 
-DEVICE LeadReport report_on(LeadFacts facts, Gaps gaps, int n, const Stretch* stretches,
-                            int n_stretches, float height) {
+DEVICE LeadQuality lead_quality_of(LeadFacts facts, Gaps gaps, int n, const SegmentStats* segments,
+                            int n_segments, float height) {
     int n_absent = 0;
     for (int i = 0; i < gaps.count; ++i) n_absent += gaps.list[i].stop - gaps.list[i].start;
     const int absence = 2 * facts.n_invalid > n_absent ? MISSING : FLAT;
@@ -28,16 +28,16 @@ DEVICE LeadReport report_on(LeadFacts facts, Gaps gaps, int n, const Stretch* st
 
     float total = 0.0f;
     int n_noise = 0;
-    for (int s = 0; s < n_stretches; ++s) {
-        total += cleanness(stretches[s], height);
-        n_noise += stretches[s].is_noise();
+    for (int s = 0; s < n_segments; ++s) {
+        total += cleanness(segments[s], height);
+        n_noise += segments[s].is_noise();
     }
-    const float clean = total / float(n_stretches);
+    const float clean = total / float(n_segments);
     const float present = 1.0f - float(n_absent) / float(n);
     const float unclipped = halved_at_one(float(facts.n_at_limits - 2) / float(n) / CLIPPED_SHARE);
 
     const float quality = clean * present * unclipped;
-    const float worst = lesser(clean, lesser(present, unclipped));
+    const float worst = vmin(clean, vmin(present, unclipped));
     const int problem = worst == present ? absence : worst == unclipped ? CLIPPED : NOISY;
-    return {quality, quality <= ACCEPTABLE_QUALITY ? problem : NONE, 4 * n_noise > 3 * n_stretches};
+    return {quality, quality <= ACCEPTABLE_QUALITY ? problem : NONE, 4 * n_noise > 3 * n_segments};
 }

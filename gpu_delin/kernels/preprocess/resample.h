@@ -16,7 +16,7 @@ DEVICE Vec between(const float* in, int n_in, int first, i64 step) {
     const IntVec below = int(position & 0xff) + lane_numbers() * int(step & 0xff);
     const IntVec fraction =
         int(u32(position) >> 8) + lane_numbers() * int(u32(step) >> 8) + (below >> 8);
-    const Vec t = floated(fraction & 0xffffff) * (1.0f / (1 << 24));
+    const Vec t = to_float(fraction & 0xffffff) * (1.0f / (1 << 24));
     const int start = int(position >> 32) - 1;
     const IntVec at = lane_numbers() * int(step >> 32) + (fraction >> 24);
     const auto through = [&](auto sample) {
@@ -32,7 +32,7 @@ DEVICE Vec between(const float* in, int n_in, int first, i64 step) {
                                     : gather_near(in + start + 2 * LANES, within);
         });
     return through(
-        [&](int k) { return gather(in, clamp(start + at + k, all(0), all(n_in - 1))); });
+        [&](int k) { return gather(in, clamp(start + at + k, splat(0), splat(n_in - 1))); });
 }
 
 struct Filter {
@@ -47,17 +47,17 @@ DEVICE void decimate(float* out, int n_out, const float* __restrict__ in, int n_
                      Filter filter, float gain, float* __restrict__ phases) {
     const int centre = filter.n_taps / 2, count = n_out + (filter.n_taps - 1) / step;
     const int pitch = ceil_div(count, LANES) * LANES + LANES;
-    const int first = ceil_div(centre, step), stop = greater((n_in + centre) / step, first);
+    const int first = ceil_div(centre, step), stop = vmax((n_in + centre) / step, first);
     const auto near_end = [=](int j) {
         for (int phase = 0; phase < step; ++phase)
             phases[phase * pitch + j] = in[clamp(j * step + phase - centre, 0, n_in - 1)];
     };
-    for (int j : team::each(first)) near_end(j);
-    for (int j : team::each(first, stop))
+    for (int j : block::each(first)) near_end(j);
+    for (int j : block::each(first, stop))
         for (int phase = 0; phase < step; ++phase)
             phases[phase * pitch + j] = in[j * step + phase - centre];
-    for (int j : team::each(stop, pitch)) near_end(j);
-    team::sync();
+    for (int j : block::each(stop, pitch)) near_end(j);
+    block::sync();
     fir(n_out, filter.taps, filter.n_taps,
         [=](u32 k) { return phases + k % step * pitch + k / step; },
         [=](int i, Vec sum) {
@@ -70,7 +70,7 @@ DEVICE void decimate(float* out, int n_out, const float* __restrict__ in, int n_
 DEVICE void resample(float* __restrict__ out, int n_out, const float* __restrict__ in, int n_in,
                      i64 step, Filter anti_alias, float gain, float* scratch) {
     if (step == 1ll << 32) {
-        for (int i : team::each(n_out)) out[i] = in[i] * gain;
+        for (int i : block::each(n_out)) out[i] = in[i] * gain;
     } else if (u32(step) == 0) {
         specialised<2, 4>(int(step >> 32), [=](auto whole_step) {
             decimate(out, n_out, in, n_in, whole_step, anti_alias, gain, scratch);
@@ -78,8 +78,8 @@ DEVICE void resample(float* __restrict__ out, int n_out, const float* __restrict
     } else {
         const auto [taps, n_taps] = anti_alias;
         if (n_taps) fir_row(scratch, in, n_in, taps, n_taps, n_taps / 2);
-        for (int i : team::steps(n_out, LANES))
+        for (int i : block::steps(n_out, LANES))
             store(out + i, gain * between(n_taps ? scratch : in, n_in, i, step));
     }
-    team::sync();
+    block::sync();
 }

@@ -7,7 +7,7 @@ from types import ModuleType
 from typing import Any
 
 from cpu_ref.parameters import MethodParameters, ParameterError
-from cpu_ref.types import Timing
+from cpu_ref.types import MethodConfig
 from gpu_delin.errors import UsageError
 
 METHOD_NAMES = ("atrousnet", "kalyakulina", "vitek", "yochum", "zhao", "costa")
@@ -27,8 +27,8 @@ class Method:
         return import_module(f"gpu_delin.stages.methods.{self.name}")
 
     @property
-    def timing(self) -> Timing:
-        return self.reference.TIMING
+    def config(self) -> MethodConfig:
+        return self.reference.CONFIG
 
     def parameters(self, values: Mapping[str, Any] | None = None) -> MethodParameters:
         """Return the defaults with `values` put in."""

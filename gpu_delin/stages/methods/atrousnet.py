@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpu_ref.methods.atrousnet import network
-from cpu_ref.methods.atrousnet.decoding import LONGEST_DIP
+from cpu_ref.methods.atrousnet.decoding import MAX_DIP
 from cpu_ref.methods.atrousnet.features import COARSE, FRAME
 from cpu_ref.methods.atrousnet.marking import PROBABILITIES
 from cpu_ref.methods.atrousnet.network import LEAD, N_SCORES, SLOW, TRUNK
@@ -16,7 +16,7 @@ from cpu_ref.methods.atrousnet.parameters import Parameters, Rules
 from cpu_ref.types import KINDS
 from gpu_delin.devices.base import Buffer, Queue
 from gpu_delin.devices.signatures import element_type
-from gpu_delin.stages.batch import Batch, MarkLists
+from gpu_delin.stages.batch import Batch, WaveLists
 
 # In frames, as in kernels/methods/atrousnet/network.cu.
 TILE, HALO, MARGIN, WIDEST_STRIP = 256, 4, 16, 64
@@ -33,14 +33,14 @@ class Activations:
 
 
 @dataclass(frozen=True, slots=True)
-class Found:
+class FusedWaves:
     spans: Buffer
     counts: Buffer
     tracks: Buffer
 
 
-def delineate(queue: Queue, batch: Batch, parameters: Parameters) -> MarkLists:
-    lists = MarkLists.for_batch(queue, batch)
+def delineate(queue: Queue, batch: Batch, parameters: Parameters) -> WaveLists:
+    lists = WaveLists.for_batch(queue, batch)
     activations = _run_network(queue, batch)
     found = _find_waves(queue, batch, activations, Rules.of(parameters), lists.capacity)
     _mark(queue, batch, activations, found, lists)
@@ -87,15 +87,15 @@ def _run_network(queue: Queue, batch: Batch) -> Activations:
 
 def _find_waves(
     queue: Queue, batch: Batch, activations: Activations, rules: Rules, capacity: int
-) -> Found:
+) -> FusedWaves:
     windows, stride = batch.n_windows, batch.stride
     span, run = (element_type("methods/atrousnet/decoding", name) for name in ("Span", "Run"))
-    found = Found(
+    found = FusedWaves(
         spans=queue.empty((windows, len(KINDS), capacity), span),
         counts=queue.empty((windows, len(KINDS)), np.int32),
         tracks=queue.empty((windows, len(KINDS), stride), np.int32),
     )
-    most_runs = stride // LONGEST_DIP + 1
+    most_runs = stride // MAX_DIP + 1
     queue.launch(
         "methods/atrousnet/decoding.find_waves",
         windows,
@@ -114,13 +114,13 @@ def _find_waves(
 
 
 def _mark(
-    queue: Queue, batch: Batch, activations: Activations, found: Found, lists: MarkLists
+    queue: Queue, batch: Batch, activations: Activations, found: FusedWaves, lists: WaveLists
 ) -> None:
     per_list = (batch.n_rows, len(KINDS))
-    sighting = element_type("methods/atrousnet/marking", "Sighting")
+    sighting = element_type("methods/atrousnet/marking", "LeadWave")
     sightings = {
         "waves": queue.empty((*per_list, lists.capacity), sighting),
-        "clarities": queue.empty(per_list, np.int32),
+        "lead_scores": queue.empty(per_list, np.int32),
     }
     common = {"batch": batch, "found": found, "sightings": sightings, "lists": lists}
     queue.launch(

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cpu_ref.types import MARK
+from cpu_ref.types import WAVE
 from gpu_delin.devices.base import Buffer, Queue
-from gpu_delin.stages.batch import Batch, MarkLists
+from gpu_delin.stages.batch import Batch, WaveLists
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,9 +18,9 @@ class BeatTable:
     capacity: int
 
     @classmethod
-    def like(cls, queue: Queue, batch: Batch, lists: MarkLists) -> "BeatTable":
+    def like(cls, queue: Queue, batch: Batch, lists: WaveLists) -> "BeatTable":
         return cls(
-            cells=queue.empty(lists.marks.shape, MARK),
+            cells=queue.empty(lists.marks.shape, WAVE),
             n_beats=queue.empty((batch.n_windows,), np.int32),
             sorting=queue.scratch(batch.n_windows, (lists.capacity, batch.n_leads), np.int32),
             n_leads=batch.n_leads,

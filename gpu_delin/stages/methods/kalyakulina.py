@@ -5,23 +5,27 @@ import numpy as np
 from cpu_ref.methods.kalyakulina.parameters import Parameters, SlowRule, design
 from gpu_delin.devices.base import Buffer, Queue
 from gpu_delin.devices.signatures import element_type
-from gpu_delin.stages.batch import Batch, MarkLists
+from gpu_delin.stages.batch import Batch, WaveLists
 from gpu_delin.stages.methods.beat_table import BeatTable, row_lobes, row_scratch
 
 
-def delineate(queue: Queue, batch: Batch, parameters: Parameters) -> MarkLists:
+def delineate(queue: Queue, batch: Batch, parameters: Parameters) -> WaveLists:
     rules = design(parameters)
-    lists = MarkLists.for_batch(queue, batch)
+    lists = WaveLists.for_batch(queue, batch)
     table = BeatTable.like(queue, batch, lists)
     slopes = p_slopes = queue.empty(batch.signal.shape, np.float32)
     if rules.p.level != rules.t.level:
         p_slopes = queue.empty(batch.signal.shape, np.float32)
 
     def for_leads(kernel: str, **arguments: object) -> None:
-        queue.launch(f"kalyakulina.{kernel}", batch.n_rows, batch=batch, **arguments)
+        queue.launch(
+            f"methods/kalyakulina/kalyakulina.{kernel}", batch.n_rows, batch=batch, **arguments
+        )
 
     def for_windows(kernel: str, **arguments: object) -> None:
-        queue.launch(f"kalyakulina.{kernel}", batch.n_windows, batch=batch, **arguments)
+        queue.launch(
+            f"methods/kalyakulina/kalyakulina.{kernel}", batch.n_windows, batch=batch, **arguments
+        )
 
     def compare(rule: SlowRule) -> None:
         for_windows(
@@ -63,7 +67,7 @@ def delineate(queue: Queue, batch: Batch, parameters: Parameters) -> MarkLists:
     return lists
 
 
-def find_points(queue: Queue, batch: Batch, lists: MarkLists, parameters: Parameters) -> Buffer:
+def find_points(queue: Queue, batch: Batch, lists: WaveLists, parameters: Parameters) -> Buffer:
     points = queue.empty(batch.signal.shape, np.uint8)
     queue.launch(
         "methods/kalyakulina/kalyakulina.find_points",

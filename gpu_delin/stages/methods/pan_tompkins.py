@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from cpu_ref.methods.common.pan_tompkins import Detector
-from cpu_ref.methods.common.vote import Ballot
-from cpu_ref.types import KINDS, MARK
+from cpu_ref.methods.common.vote import VoteConfig
+from cpu_ref.types import KINDS, WAVE
 from gpu_delin.devices.base import Queue
 from gpu_delin.devices.signatures import element_type
-from gpu_delin.stages.batch import Batch, MarkLists
+from gpu_delin.stages.batch import Batch, WaveLists
 
 VECTOR_ROOM = 64  # kernels read and write whole groups of vectors
 
@@ -28,14 +28,14 @@ def detector_work(queue: Queue, batch: Batch, detector: Detector) -> dict[str, A
     return {**buffers, "row_room": row_room, "peak_room": peak_room}
 
 
-def vote(queue: Queue, batch: Batch, ballot: Ballot, lists: MarkLists) -> None:
+def vote(queue: Queue, batch: Batch, ballot: VoteConfig, lists: WaveLists) -> None:
     """Fill the fused channel of `lists` from its leads."""
     blocks = batch.n_windows * len(KINDS)
     room = batch.stride // (ballot.window + 1) + 1
     work = {
         "openings": queue.scratch(blocks, (room,), np.int32),
         "members": queue.scratch(blocks, (batch.n_leads, room), np.int32),
-        "carried": queue.scratch(blocks, (room,), MARK),
+        "carried": queue.scratch(blocks, (room,), WAVE),
         "room": room,
     }
     queue.launch(

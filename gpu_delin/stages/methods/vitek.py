@@ -4,13 +4,13 @@ import numpy as np
 
 from cpu_ref.methods.vitek.parameters import Parameters, Scale, design
 from gpu_delin.devices.base import Queue
-from gpu_delin.stages.batch import Batch, MarkLists
+from gpu_delin.stages.batch import Batch, WaveLists
 from gpu_delin.stages.methods.beat_table import BeatTable, row_lobes, row_scratch
 
 
-def delineate(queue: Queue, batch: Batch, parameters: Parameters) -> MarkLists:
+def delineate(queue: Queue, batch: Batch, parameters: Parameters) -> WaveLists:
     rules = design(parameters)
-    lists = MarkLists.for_batch(queue, batch)
+    lists = WaveLists.for_batch(queue, batch)
     table = BeatTable.like(queue, batch, lists)
     transforms = {
         "slope": queue.empty(batch.signal.shape, np.float32),
@@ -20,11 +20,17 @@ def delineate(queue: Queue, batch: Batch, parameters: Parameters) -> MarkLists:
 
     def for_leads(kernel: str, **arguments: object) -> None:
         queue.launch(
-            f"vitek.{kernel}", batch.n_rows, batch=batch, transforms=transforms, **arguments
+            f"methods/vitek/vitek.{kernel}",
+            batch.n_rows,
+            batch=batch,
+            transforms=transforms,
+            **arguments,
         )
 
     def for_windows(kernel: str, **arguments: object) -> None:
-        queue.launch(f"vitek.{kernel}", batch.n_windows, batch=batch, table=table, **arguments)
+        queue.launch(
+            f"methods/vitek/vitek.{kernel}", batch.n_windows, batch=batch, table=table, **arguments
+        )
 
     for_leads(
         "find_complexes",

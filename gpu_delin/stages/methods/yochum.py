@@ -7,10 +7,10 @@ import numpy as np
 from cpu_ref.dsp.cwt import FilterBank
 from cpu_ref.methods.yochum import ORDER
 from cpu_ref.methods.yochum.parameters import Parameters, Rule, mask_bank, rule_for, slope_bank
-from cpu_ref.types import MARK, QRS
+from cpu_ref.types import QRS, WAVE
 from gpu_delin.devices.base import Buffer, Queue
 from gpu_delin.devices.signatures import element_type
-from gpu_delin.stages.batch import Batch, MarkLists
+from gpu_delin.stages.batch import Batch, WaveLists
 from gpu_delin.stages.filter_banks import Tiles, device_bank
 
 OVERRUN = 16  # how far a SIMD load may reach beyond the last row
@@ -29,7 +29,7 @@ class Search:
     candidates: Buffer
 
     @classmethod
-    def allocate(cls, queue: Queue, batch: Batch, lists: MarkLists) -> "Search":
+    def allocate(cls, queue: Queue, batch: Batch, lists: WaveLists) -> "Search":
         windows, n_samples = batch.n_windows, batch.n_rows * batch.stride
         return cls(
             regions=queue.empty((windows, batch.stride), np.uint8),
@@ -40,12 +40,12 @@ class Search:
                 (windows, lists.capacity), element_type("methods/yochum/voting", "Span")
             ),
             span_counts=queue.empty((windows,), np.int32),
-            candidates=queue.empty((windows, lists.n_channels, lists.capacity), MARK),
+            candidates=queue.empty((windows, lists.n_channels, lists.capacity), WAVE),
         )
 
 
-def delineate(queue: Queue, batch: Batch, parameters: Parameters) -> MarkLists:
-    lists = MarkLists.for_batch(queue, batch)
+def delineate(queue: Queue, batch: Batch, parameters: Parameters) -> WaveLists:
+    lists = WaveLists.for_batch(queue, batch)
     search = Search.allocate(queue, batch, lists)
     n_parts = max(mask_bank(kind, parameters).most_parts for kind in ORDER)
     tiles = Tiles.allocate(queue, batch.n_rows, batch.stride, n_parts)
@@ -62,7 +62,7 @@ def delineate(queue: Queue, batch: Batch, parameters: Parameters) -> MarkLists:
     return lists
 
 
-def _without(queue: Queue, batch: Batch, lists: MarkLists, kind: int) -> Batch:
+def _without(queue: Queue, batch: Batch, lists: WaveLists, kind: int) -> Batch:
     out = queue.empty((batch.n_windows, batch.n_leads, batch.stride), np.float32)
     queue.launch(
         "methods/yochum/lead_masks.remove_waves",
@@ -91,7 +91,7 @@ def _best_scale_magnitudes(
     )
 
 
-def _find_spans(queue: Queue, batch: Batch, lists: MarkLists, search: Search, rule: Rule) -> None:
+def _find_spans(queue: Queue, batch: Batch, lists: WaveLists, search: Search, rule: Rule) -> None:
     common = {"batch": batch, "search": search, "rule": rule}
     rows, windows, stride = batch.n_rows, batch.n_windows, batch.stride
     queue.launch("methods/yochum/voting.regions", windows, **common, lists=lists)
@@ -115,7 +115,7 @@ def _find_spans(queue: Queue, batch: Batch, lists: MarkLists, search: Search, ru
     )
 
 
-def _mark_waves(queue: Queue, batch: Batch, lists: MarkLists, search: Search, rule: Rule) -> None:
+def _mark_waves(queue: Queue, batch: Batch, lists: WaveLists, search: Search, rule: Rule) -> None:
     common = {"lists": lists, "search": search, "rule": rule}
     queue.launch("methods/yochum/boundaries.lead_marks", batch.n_rows, **common, batch=batch)
     kept = queue.scratch(batch.n_windows, (lists.capacity,), np.uint8)

@@ -2,13 +2,13 @@
 
 from cpu_ref.methods.zhao import BAND_PASS, BAND_PASS_CENTRE, Parameters, design
 from gpu_delin.devices.base import Queue
-from gpu_delin.stages.batch import Batch, MarkLists
+from gpu_delin.stages.batch import Batch, WaveLists
 from gpu_delin.stages.methods.pan_tompkins import detector_work, vote
 
 
-def delineate(queue: Queue, batch: Batch, parameters: Parameters) -> MarkLists:
+def delineate(queue: Queue, batch: Batch, parameters: Parameters) -> WaveLists:
     detector, ballot = design(parameters)
-    lists = MarkLists.for_batch(queue, batch)
+    lists = WaveLists.for_batch(queue, batch)
     queue.launch(
         "methods/zhao.detect",
         batch.n_rows,

@@ -14,7 +14,7 @@ from gpu_delin.viz.plot.palette import INK
 
 MM_PER_INCH = 25.4
 PIXELS_PER_MM = 8  # a whole number keeps the grid even
-MOST_PIXELS = 40_000_000
+MAX_PIXELS = 40_000_000
 
 Point = tuple[float, float]
 Box = tuple[float, float, float, float]  # left, top, right, bottom
@@ -58,7 +58,7 @@ class Canvas:
 def render(figure: Figure, file_format: str) -> bytes:
     """Return the picture's file. Its size is true whatever the user's Matplotlib settings are."""
     area_mm2 = np.prod(figure.get_size_inches()) * MM_PER_INCH**2
-    pixels_per_mm = min(PIXELS_PER_MM, np.sqrt(MOST_PIXELS / area_mm2))
+    pixels_per_mm = min(PIXELS_PER_MM, np.sqrt(MAX_PIXELS / area_mm2))
     picture = BytesIO()
     with mpl.rc_context({"savefig.bbox": None, "pdf.fonttype": 42}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cpu_ref.types import Timing
+from cpu_ref.types import MethodConfig
 from gpu_delin.engine import Engine
 from gpu_delin.engine.windows import windows_of
 from gpu_delin.errors import RecordError
@@ -36,20 +36,20 @@ class Wave(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Findings:
+class PlotData:
     method: str
     waves: list[Wave]
     measures: dict[str, Any]  # columns of `records`; for part of a record, medians of its beats
     problems: dict[int, str]  # by channel; known only for a whole record
 
 
-def delineate_span(record: Record, span: range, engine: Engine, beyond: int = 0) -> Findings:
+def delineate_span(record: Record, span: range, engine: Engine, beyond: int = 0) -> PlotData:
     """Give the rows that `run` gives in `span`, reading only the windows around it.
 
     The waves, but not the measurements, reach `beyond` samples further on either side.
     """
     wider = range(span.start - beyond, span.stop + beyond)
-    around = _windows_around(record, wider, engine.method.timing)
+    around = _windows_around(record, wider, engine.method.config)
     excerpt = replace(
         record,
         n_samples=len(around),
@@ -65,7 +65,7 @@ def delineate_span(record: Record, span: range, engine: Engine, beyond: int = 0)
 
 def findings_in(
     tables: Mapping[str, pa.Table], record: Record, span: range, method: str
-) -> Findings:
+) -> PlotData:
     """Pick `span` from one record's rows."""
     (summary,) = tables["records"].to_pylist()
     if summary["status"] != "ok":
@@ -74,10 +74,10 @@ def findings_in(
     if len(span) == record.n_samples:
         leads = tables["leads"].to_pylist()
         problems = {lead["channel"]: lead["problem"] for lead in leads if lead["problem"]}
-        return Findings(method, waves, summary, problems)
+        return PlotData(method, waves, summary, problems)
     sample = pc.field("sample")
     beats = tables["beats"].filter((sample >= span.start) & (sample < span.stop))
-    return Findings(method, waves, _medians(beats), {})
+    return PlotData(method, waves, _medians(beats), {})
 
 
 def waves_in(table: pa.Table, span: range) -> list[Wave]:
@@ -97,9 +97,9 @@ def _shifted(table: pa.Table, columns: Iterable[str], by: int) -> pa.Table:
     return table
 
 
-def _windows_around(record: Record, span: range, timing: Timing) -> range:
+def _windows_around(record: Record, span: range, config: MethodConfig) -> range:
     """Return the cores of the windows that see `span`, and one more on each side for context."""
-    windows = list(windows_of(record, timing))
+    windows = list(windows_of(record, config))
     seeing = [i for i, w in enumerate(windows) if w.start < span.stop and span.start < w.stop]
     kept = windows[max(seeing[0] - 1, 0) : seeing[-1] + 2]
     return range(kept[0].core_start, kept[-1].core_stop)

@@ -20,12 +20,12 @@ CALIBRATION_MM = 10  # the room for the 1 mV pulse, left of the traces
 NARROWEST_MM = 145  # what the title and the key need
 USUAL_DURATION_S = 10
 WHOLE_UP_TO_S = 12  # so that a resting ECG of a little over ten seconds is not cut
-LONGEST_DURATION_S = 60
+MAX_DURATION_S = 60
 
 STANDARD_ROWS = [STANDARD_LEADS[row::3] for row in range(3)]
 LEAST_ABOVE_MM, LEAST_BELOW_MM = 15, 10  # the room around a zero line
-MOST_ROOM_MM = 25  # a higher trace runs into the next row, as on a machine's print
-MOST_OUTER_ROOM_MM = 50  # at the paper's edge it would be cut
+MAX_ROOM_MM = 25  # a higher trace runs into the next row, as on a machine's print
+MAX_OUTER_ROOM_MM = 50  # at the paper's edge it would be cut
 
 
 @dataclass(frozen=True)
@@ -67,9 +67,9 @@ def choose_span(record: Record, start_s: float = 0, duration_s: float | None = N
         raise UsageError(f"--start {start_s:g} is outside the record, which lasts {length_s:g} s")
     if duration_s is None:
         duration_s = WHOLE_UP_TO_S if length_s - start_s <= WHOLE_UP_TO_S else USUAL_DURATION_S
-    if not 0 < duration_s <= LONGEST_DURATION_S:
+    if not 0 < duration_s <= MAX_DURATION_S:
         raise UsageError(
-            f"--duration must be above 0 and at most {LONGEST_DURATION_S} s, not {duration_s:g}: "
+            f"--duration must be above 0 and at most {MAX_DURATION_S} s, not {duration_s:g}: "
             "`gpu-delin view` shows longer stretches"
         )
     start = min(round(start_s * record.fs), record.n_samples - 1)
@@ -123,7 +123,7 @@ def _names(record: Record) -> list[str]:
 
 def _room_mm(mv: Traces, least_mm: float, *, is_outer: bool) -> float:
     highest_mm = float(np.fmax.reduce(mv, initial=0)) * MM_PER_MV
-    most_mm = MOST_OUTER_ROOM_MM if is_outer else MOST_ROOM_MM
+    most_mm = MAX_OUTER_ROOM_MM if is_outer else MAX_ROOM_MM
     return _whole_squares(min(max(highest_mm + 1, least_mm), most_mm))
 
 

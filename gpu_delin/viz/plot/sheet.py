@@ -11,7 +11,7 @@ from gpu_delin.record import Record
 from gpu_delin.tables.spec import FUSED_CHANNEL
 from gpu_delin.viz.plot import margin
 from gpu_delin.viz.plot.canvas import Box, Canvas
-from gpu_delin.viz.plot.data import Findings, Wave
+from gpu_delin.viz.plot.data import PlotData, Wave
 from gpu_delin.viz.plot.labels import clock, lead_label, printable
 from gpu_delin.viz.plot.layout import (
     CALIBRATION_MM,
@@ -39,7 +39,7 @@ LABEL_UP_MM, LABEL_WIDTH_MM = 10.5, 7
 def draw_sheet(
     record: Record,
     span: range,
-    findings: Findings,
+    findings: PlotData,
     *,
     layout: str = "auto",
     reference: Sequence[Wave] = (),
@@ -82,7 +82,7 @@ def _of(waves: Sequence[Wave], channel: int) -> list[Wave]:
 
 
 def _draw_title(
-    canvas: Canvas, record: Record, span: range, findings: Findings, top: float
+    canvas: Canvas, record: Record, span: range, findings: PlotData, top: float
 ) -> None:
     shown = clock(record.n_samples / record.fs)
     if len(span) < record.n_samples:

@@ -11,7 +11,7 @@ from gpu_delin.io import ReadOptions
 from gpu_delin.record import Record
 from gpu_delin.store import layout
 from gpu_delin.tables.spec import SCHEMAS
-from gpu_delin.viz.plot.data import TABLES, Findings, findings_in, touching
+from gpu_delin.viz.plot.data import TABLES, PlotData, findings_in, touching
 
 PART = "__filename"  # Arrow's column for the file that a row came from
 
@@ -39,7 +39,7 @@ class StoredResult:
             "given, and name the record with --record"
         )
 
-    def findings(self, name: str, part: str, record: Record, span: range) -> Findings:
+    def findings(self, name: str, part: str, record: Record, span: range) -> PlotData:
         """Read from the one file of each table that holds the record."""
         tables = {table: self._rows(table, name, part, span) for table in TABLES}
         (summary,) = tables["records"].to_pylist()

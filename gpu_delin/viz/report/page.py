@@ -24,8 +24,8 @@ from gpu_delin.viz.report.failures import find_causes
 from gpu_delin.viz.report.flags import find_doubts
 from gpu_delin.wording import counted
 
-MOST_CAUSES = 30
-MOST_COMMANDS = 20
+MAX_CAUSES = 30
+MAX_COMMANDS = 20
 COLUMNS = ["record", "status", "message", "fs", "n_samples", "n_beats", *BINS, PART]
 TIME_UNITS = (("years", 365.25 * 86_400), ("days", 86_400), ("h", 3600), ("min", 60))
 
@@ -44,14 +44,14 @@ def make_page(out: Path, inputs: Sequence[Path] | None, n_drawn: int) -> str:
     history = layout.read_history(out)
     records = _read_records(out)
     ok = records.filter(pc.field("status") == "ok")
-    causes, n_other_causes = find_causes(records, MOST_CAUSES)
+    causes, n_other_causes = find_causes(records, MAX_CAUSES)
     doubts = find_doubts(ok, n_drawn)
     doubtful = [(ok.slice(row, 1).to_pylist()[0], why) for row, why in doubts.worst.items()]
     runs = [inputs] if inputs else _inputs_of([result.manifest, *history])
     return _template().render(
         name=out.resolve().name,
         manifest=result.manifest,
-        history=history[-MOST_COMMANDS:],
+        history=history[-MAX_COMMANDS:],
         n_commands=len(history),
         busy_s=throughput.busy_s(history),
         n_processed=throughput.n_records(history),

@@ -18,7 +18,7 @@ from gpu_delin.viz.view.parameters import as_toml
 from gpu_delin.viz.view.viewer import Choice, Json, Viewer
 
 LOOPBACK = "127.0.0.1"
-MOST_MATCHES = 50
+MAX_MATCHES = 50
 
 
 def open_server(viewer: Viewer, port: int) -> BaseWSGIServer:
@@ -86,7 +86,7 @@ def _add_records(app: Flask, viewer: Viewer) -> None:
 
     @app.get("/api/records")
     def search() -> Response:
-        return jsonify(viewer.catalogue.search(request.args.get("text", ""), MOST_MATCHES))
+        return jsonify(viewer.catalogue.search(request.args.get("text", ""), MAX_MATCHES))
 
     @app.get("/api/records/<int:place>")
     def describe(place: int) -> Json:

@@ -21,7 +21,7 @@ from gpu_delin.viz.view.decimation import Decimator
 from gpu_delin.viz.view.parameters import controls
 
 WAVES_UP_TO_S = 60  # in a wider view a QRS is narrower than two pixels
-MOST_PIXELS = 16_384
+MAX_PIXELS = 16_384
 
 Json = dict[str, Any]
 
@@ -93,7 +93,7 @@ class Viewer:
         with self._lock:
             decimator = self._opened(place)
             span = _span(decimator.record, start, stop)
-            first, step, mv = decimator.outline(span, min(max(pixels, 1), MOST_PIXELS))
+            first, step, mv = decimator.outline(span, min(max(pixels, 1), MAX_PIXELS))
         leads = [base64.b64encode(lead.tobytes()).decode() for lead in mv.astype("<f4")]
         return {"first": first, "step": step, "leads": leads}
 

@@ -18,7 +18,7 @@ from cpu_ref.methods.atrousnet.features import ONE
 from cpu_ref.methods.atrousnet.marking import TICKS, lead_marks
 from cpu_ref.methods.atrousnet.network import BEAT, LAYERS, LIMIT, N_SCORES, shipped_weights
 from cpu_ref.methods.atrousnet.parameters import Rules
-from cpu_ref.types import QRS, Conditioned, P, T
+from cpu_ref.types import QRS, CleanWindow, P, T
 from gpu_delin.api import result_of
 from gpu_delin.engine import Engine
 from gpu_delin.evaluation import evaluate
@@ -167,7 +167,7 @@ def test_a_sharp_r_outweighs_a_broad_s_that_scores_a_little_higher(sign):
     signal, scores = np.zeros((1, 250), np.float32), np.full((N_SCORES, 250), -8 * ONE)
     signal[0, 100:111], signal[0, 110:151] = 0.5 * np.hanning(11), -0.55 * np.hanning(41)
     scores[QRS, 100:151], scores[BEAT, 105], scores[BEAT, 130] = 8 * ONE, -ONE, ONE
-    window = Conditioned(sign * signal, np.ones((1, 10), bool), 250)
+    window = CleanWindow(sign * signal, np.ones((1, 10), bool), 250)
     marks, _ = lead_marks(window, 0, QRS, [Span(100, 150, 8 * ONE)], scores)
     assert list(marks["peak"]) == [105 * TICKS]
 

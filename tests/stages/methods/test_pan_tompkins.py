@@ -11,7 +11,7 @@ from cpu_ref.dsp.fir import fir
 from cpu_ref.methods import costa, zhao
 from cpu_ref.methods.common.match_leads import group_marks
 from cpu_ref.methods.common.vote import vote
-from cpu_ref.types import NONE, Conditioned, blank_marks
+from cpu_ref.types import NONE, CleanWindow, blank_waves
 from gpu_delin import scheduling
 from gpu_delin.errors import UsageError
 from gpu_delin.evaluation import evaluate
@@ -156,11 +156,11 @@ def test_a_tie_goes_to_a_clear_beat_and_not_to_noise():
 
 
 def fused_peaks(positions, **params):
-    leads = [blank_marks(len(own)) for own in positions]
+    leads = [blank_waves(len(own)) for own in positions]
     for marks, own in zip(leads, positions, strict=True):
         marks["peak"] = own
     shape = (len(leads), 400)
-    window = Conditioned(np.zeros(shape, np.float32), np.ones(shape, bool), 200)
+    window = CleanWindow(np.zeros(shape, np.float32), np.ones(shape, bool), 200)
     return vote(leads, window, zhao.design(zhao.Parameters(**params))[1])["peak"].tolist()
 
 

@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpu_delin
-from cpu_ref.methods.common.beat_table import Wave, match_complexes
+from cpu_ref.methods.common.beat_table import BeatWave, match_complexes
 from cpu_ref.methods.common.modulus_maxima import LEFT, RIGHT, dominant, fade, find_crossings
 from cpu_ref.methods.kalyakulina import parameters as kalyakulina
 from cpu_ref.methods.vitek import parameters as vitek
-from cpu_ref.types import Conditioned
+from cpu_ref.types import CleanWindow
 from gpu_delin.synthetic import generate_ecg
 from tests.support.checks import TABLES, assert_same_rows, assert_well_formed, beat_f1
 
@@ -124,8 +124,8 @@ def test_a_lobe_ends_at_the_threshold_or_where_it_grows_again():
 
 def matched_peaks(*leads):
     n_leads = len(leads)
-    window = Conditioned(np.zeros((n_leads, 1000), np.float32), np.ones((n_leads, 40), bool), 250)
-    found = [[Wave(peak - 9, peak, peak + 9) for peak in lead] for lead in leads]
+    window = CleanWindow(np.zeros((n_leads, 1000), np.float32), np.ones((n_leads, 40), bool), 250)
+    found = [[BeatWave(peak - 9, peak, peak + 9) for peak in lead] for lead in leads]
     columns = match_complexes(found, window, reach=30, quorum=np.float32(0.334))
     return [[wave and wave.peak for wave in column.leads] for column in columns]
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from gpu_delin.io.channels import mv_per_unit
 from gpu_delin.io.readers.csv.cells import BLANKS, number, split
 
-_MOST_WORDS_IN_A_NAME = 4
+_MAX_WORDS_IN_A_NAME = 4
 _NUMBER = r"(?P<value>\d{1,9}(?:[.,]\d{1,15})?)"
 _RATE = re.compile(
     r"(?:sampl\w{0,3}[ _-]?(?:rate|freq\w{0,6})|\b(?:fs|sfreq|srate)|abtast\w{0,8}|échantillonnage)"
@@ -95,7 +95,7 @@ def _fitted(cells: list[str], width: int, separator: str, line: str) -> list[str
 def _is_title(line: str, cells: list[str], has_key: bool) -> bool:
     """Above one or two columns, a title has as many cells as a row of names."""
     if len(cells) == 1:
-        return has_key or len(line.split()) > _MOST_WORDS_IN_A_NAME
+        return has_key or len(line.split()) > _MAX_WORDS_IN_A_NAME
     return len(cells) == 2 and not cells[1] and bool(_TITLE.fullmatch(cells[0][:200]))
 
 

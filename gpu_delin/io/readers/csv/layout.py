@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from gpu_delin.errors import RecordError
 from gpu_delin.io.channels import Kind, kind_of
 from gpu_delin.io.fs.file import File
-from gpu_delin.io.limits import MOST_SIGNALS
+from gpu_delin.io.limits import MAX_SIGNALS
 from gpu_delin.io.readers.csv.cells import (
     SPREADSHEET_ERRORS,
     NotATableError,
@@ -122,7 +122,7 @@ def _first_lines(file: File) -> tuple[str, list[str]]:
     lines = re.split(r"\r\n?|\n", text)
     if len(head) == _HEAD_BYTES and len(lines) > 1:
         lines.pop()  # it was cut
-    if len(re.findall(r"\d[,;\t ]+[-\d]", lines[0])) > MOST_SIGNALS // 4:
+    if len(re.findall(r"\d[,;\t ]+[-\d]", lines[0])) > MAX_SIGNALS // 4:
         raise RecordError(f"{file.name} has over a thousand columns: samples go in rows")
     return encoding, lines
 

@@ -11,15 +11,15 @@ from numpy.typing import NDArray
 
 from gpu_delin.errors import RecordError
 from gpu_delin.io.fs.file import File
-from gpu_delin.io.limits import MIB, MOST_WHOLE_FILE_BYTES
+from gpu_delin.io.limits import MAX_WHOLE_FILE_BYTES, MIB
 from gpu_delin.io.readers.csv.cells import BLANKS, grouped_number, number, seconds, split
 from gpu_delin.io.readers.csv.layout import Layout, is_comment, is_empty
 from gpu_delin.io.readers.in_memory import store
 from gpu_delin.io.text import LEGACY, PADDING
 
 # Spreadsheets leave a few rows of bare separators here and there. pandas writes a gap that way.
-_SHORTEST_GAP_ROWS = 5
-_LONGEST_FOOTER_LINES = 10
+_MIN_GAP_ROWS = 5
+_MAX_FOOTER_LINES = 10
 
 
 def read_columns(
@@ -34,7 +34,7 @@ def read_columns(
         store(values[:, : len(positions)], samples[-1])
         times.append(values[:, len(positions) :].flatten())
         size += samples[-1].nbytes + times[-1].nbytes
-        if size > MOST_WHOLE_FILE_BYTES:
+        if size > MAX_WHOLE_FILE_BYTES:
             raise RecordError(f"{file.name} is too long for a text file: convert it to WFDB or EDF")
     return np.concatenate(samples), np.concatenate(times)
 
@@ -106,12 +106,12 @@ class _Parser:
                 raise fault from None
             self._footer = self._footer or fault
             self._footer_lines += 1
-            if self._footer_lines > _LONGEST_FOOTER_LINES:
+            if self._footer_lines > _MAX_FOOTER_LINES:
                 raise self._footer from None
             return []
         if self._footer:
             raise self._footer
-        gap = self._empty_rows if self._empty_rows >= _SHORTEST_GAP_ROWS else 0
+        gap = self._empty_rows if self._empty_rows >= _MIN_GAP_ROWS else 0
         self._empty_rows = 0
         return [[math.nan] * len(row)] * gap + [row]
 

@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_delin.errors import RecordError
-from gpu_delin.io.limits import MOST_WHOLE_FILE_BYTES
+from gpu_delin.io.limits import MAX_WHOLE_FILE_BYTES
 from gpu_delin.io.readers.csv.layout import Layout, names_time
 from gpu_delin.io.source import ReadOptions
 from gpu_delin.record import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 
 _DAY_S = 86_400
 _LONG_AFTER_1970_MS = 1e11
-_MOST_JITTER_STEPS = 100  # wireless recorders stamp their samples in bursts
+_MAX_JITTER_STEPS = 100  # wireless recorders stamp their samples in bursts
 _PER_SECOND = {
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
     **dict.fromkeys(("ms", "millis", "milliseconds"), 1e3),
@@ -62,7 +62,7 @@ def _fit_grid(
         return None
     counts = np.where(gaps, np.maximum(1, np.rint(steps / step)), 1).astype(np.int64)
     jitter = np.ptp(np.r_[0, np.cumsum(np.where(gaps, 0, steps / step - 1))])
-    if not jitter < _MOST_JITTER_STEPS:
+    if not jitter < _MAX_JITTER_STEPS:
         return None
     return step, jitter * (1 + gaps.sum()) / len(steps), np.r_[0, np.cumsum(counts)]
 
@@ -99,7 +99,7 @@ def fill_gaps(
     if places is None:
         return samples
     length = int(places[-1]) + 1
-    if length * samples[0].nbytes > min(MOST_WHOLE_FILE_BYTES, 1000 * samples.nbytes):
+    if length * samples[0].nbytes > min(MAX_WHOLE_FILE_BYTES, 1000 * samples.nbytes):
         row = int(np.diff(places).argmax()) + 1
         raise RecordError(f"the times leap too far after {row} samples: split the file there")
     filled = np.full((length, samples.shape[1]), np.nan, np.float32)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from gpu_delin.errors import RecordError
 from gpu_delin.io.fs.file import File, leads_outside
-from gpu_delin.io.limits import MOST_HEADER_BYTES, MOST_SAMPLES_A_FRAME, MOST_SIGNALS
+from gpu_delin.io.limits import MAX_HEADER_BYTES, MAX_SAMPLES_A_FRAME, MAX_SIGNALS
 from gpu_delin.io.readers.wfdb.codecs import DIFFERENCES
 from gpu_delin.io.text import decode, is_web_page
 
@@ -44,7 +44,7 @@ class Header(NamedTuple):
 
 
 def read_header(file: File) -> Header:
-    text = decode(file.whole(MOST_HEADER_BYTES))
+    text = decode(file.whole(MAX_HEADER_BYTES))
     try:
         return parse_header(text)
     except ValueError as error:
@@ -87,8 +87,8 @@ def _parse_record_line(line: str) -> tuple[int, int, float | None, int]:
         raise ValueError(f"{line[:80]!r} is not `name signals rate length`") from None
     if n_signals < 0 or n_frames < 0 or not 0 <= (frame_rate or 0) < math.inf:
         raise ValueError(f"{line[:80]!r} has an impossible count, rate or length")
-    if n_signals > MOST_SIGNALS:
-        raise ValueError(f"{n_signals} signals are more than the limit of {MOST_SIGNALS}")
+    if n_signals > MAX_SIGNALS:
+        raise ValueError(f"{n_signals} signals are more than the limit of {MAX_SIGNALS}")
     return n_segments, n_signals, frame_rate, n_frames
 
 
@@ -141,8 +141,8 @@ def _parse_layout(field: str) -> tuple[int, int, int, int]:
     if not parts:
         raise ValueError(f"{field[:40]!r} is not a signal format")
     code, per_frame, skew, byte_offset = (int(part or 0) for part in parts.groups())
-    if per_frame > MOST_SAMPLES_A_FRAME:
-        raise ValueError(f"{per_frame} samples a frame exceed the limit of {MOST_SAMPLES_A_FRAME}")
+    if per_frame > MAX_SAMPLES_A_FRAME:
+        raise ValueError(f"{per_frame} samples a frame exceed the limit of {MAX_SAMPLES_A_FRAME}")
     per_frame = per_frame or 1
     # The header counts the skew in samples, which the WFDB library rounds to frames.
     return code, per_frame, (2 * skew + per_frame) // (2 * per_frame), byte_offset

@@ -18,7 +18,7 @@ struct Activations {
     int* fused;
     int pitch;
 
-    DEVICE Stream of(int* streams, i64 index, int channels = LEAD) const {
+    DEVICE Tensor2D of(int* streams, i64 index, int channels = LEAD) const {
         return {streams + index * (channels / 2) * pitch, pitch};
     }
 };
@@ -28,19 +28,19 @@ struct Span {
 };
 
 // The fused waves of each window and kind, and the scores for their boundaries.
-struct Found {
+struct FusedWaves {
     Span* spans;  // as many as a list of marks holds
     int* counts;
     int* tracks;  // as long as the batch's stride
 };
 
-DEVICE int boundary_level(int top) { return lesser(top - DEPTH, 0); }
+DEVICE int boundary_level(int top) { return vmin(top - DEPTH, 0); }
 
 // Lays out one score of the frames [0, count) by sample.
-DEVICE void unfold(Stream scores, int score, int count, int* __restrict__ track) {
+DEVICE void unfold(Tensor2D scores, int score, int count, int* __restrict__ track) {
     const int* __restrict__ const early = scores.at(2 * score, 0);
     const int* __restrict__ const late = scores.at(2 * score + 1, 0);
-    for (int f : team::each(count)) {
+    for (int f : block::each(count)) {
         track[FRAME * f] = low(early[f]), track[FRAME * f + 1] = high(early[f]);
         track[FRAME * f + 2] = low(late[f]), track[FRAME * f + 3] = high(late[f]);
     }

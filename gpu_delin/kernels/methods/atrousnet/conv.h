@@ -18,15 +18,15 @@ struct Sums {
     }
 
     // `weights` is a plane, from the first of these outputs on.
-    template <int INPUTS, int OUTPUTS> DEVICE void add_products(Stream in, const int* weights) {
+    template <int INPUTS, int OUTPUTS> DEVICE void add_products(Tensor2D in, const int* weights) {
         const int* x = in.pairs;
         ROLLED for (int pair = 0; pair < INPUTS / 2; ++pair, x += in.pitch, weights += OUTPUTS) {
-            const Pairs both[2] = {load(x), load(x + LANES)};
-            each([&](int j, int half) { add_dot(of[j][half], both[half], all(weights[j])); });
+            const Int16x2 both[2] = {load(x), load(x + LANES)};
+            each([&](int j, int half) { add_dot(of[j][half], both[half], splat(weights[j])); });
         }
     }
 
-    template <Output OUTPUT> DEVICE Pairs activated(int j, int half) const {
+    template <Output OUTPUT> DEVICE Int16x2 activated(int j, int half) const {
         return activate<OUTPUT == Output::PLAIN ? -LIMIT : 0>(of[j][half], of[j + 1][half]);
     }
 };
@@ -35,26 +35,26 @@ struct Sums {
 
 // Couples each frame with the one a dilation later, or earlier. The dilation is a power of two, so
 // two vectors of frames that lie `apart` hold LANES whole couples.
-struct Couples {
+struct WinogradPairs {
     int dilation, apart;
 
-    DEVICE explicit Couples(int dilation) : dilation(dilation), apart(greater(dilation, LANES)) {}
+    DEVICE explicit WinogradPairs(int dilation) : dilation(dilation), apart(vmax(dilation, LANES)) {}
 
     // Where the earlier vector of the i-th two begins.
     DEVICE int start(int i) const { return i * LANES + (i * LANES & -apart); }
 
-    DEVICE Pairs blend(Pairs in_firsts, Pairs in_seconds) const {
+    DEVICE Int16x2 blend(Int16x2 in_firsts, Int16x2 in_seconds) const {
         return (lane_numbers() & dilation) == 0 ? in_firsts : in_seconds;
     }
 
     // Each couple's first frame. The later vector's take the places of the earlier one's seconds.
-    DEVICE Pairs firsts(const int* early) const {
+    DEVICE Int16x2 firsts(const int* early) const {
         return blend(load(early), load(early + apart - dilation));
     }
 
     // From the first and the second frames, so arranged, to the earlier and the later vector.
-    DEVICE void put_in_order(Pairs& firsts, Pairs& seconds) const {
-        const Pairs strays = exchanged(blend(seconds, firsts), dilation);
+    DEVICE void put_in_order(Int16x2& firsts, Int16x2& seconds) const {
+        const Int16x2 strays = exchanged(blend(seconds, firsts), dilation);
         firsts = blend(firsts, strays), seconds = blend(strays, seconds);
     }
 };
@@ -68,25 +68,25 @@ template <int INPUTS, int OUTPUTS, int TAPS, Output OUTPUT> struct Layer {
 
     const int* weights;
     int dilation;
-    Stream in, out;
+    Tensor2D in, out;
     Frames frames;
-    Stream upcoming;  // memory that is needed later: the host asks for it in step with the input
+    Tensor2D upcoming;  // memory that is needed later: the host asks for it in step with the input
 
-    DEVICE void write(int output, int frame, Pairs y, IntVec inside) const {
+    DEVICE void write(int output, int frame, Int16x2 y, IntVec inside) const {
         if (OUTPUT == Output::RESIDUAL) y = add<true>(y, load(in.at(output / 2, frame)));
         store(out.at(output / 2, frame), y & inside);
     }
 
-    DEVICE void tap_by_tap() const {
+    DEVICE void conv_direct() const {
         constexpr int GROUPS = OUTPUTS / OUTPUTS_AT_ONCE;
         const int n_places = ceil_div(frames.count, 2 * LANES);
-        for (int task : team::each(n_places * GROUPS)) {
+        for (int task : block::each(n_places * GROUPS)) {
             // A warp shares its weights. The host keeps its inputs in cache.
             const int frame = 2 * LANES * (ON_GPU ? task % n_places : task / GROUPS);
             const int output = OUTPUTS_AT_ONCE * (ON_GPU ? task / n_places : task % GROUPS);
             const int* const own = weights + output;
             Sums sums;
-            sums.each([&](int j, int half) { sums.of[j][half] = all(own[BIASES + j]); });
+            sums.each([&](int j, int half) { sums.of[j][half] = splat(own[BIASES + j]); });
             ROLLED for (int tap = 0; tap < TAPS; ++tap)
                 sums.add_products<INPUTS, OUTPUTS>(in.from(frame + (tap - TAPS / 2) * dilation),
                                                    own + tap * PLANE);
@@ -100,9 +100,9 @@ template <int INPUTS, int OUTPUTS, int TAPS, Output OUTPUT> struct Layer {
     // Winograd's F(2, 3). Two frames a dilation apart see the inputs w, x, y and x, y, z. With
     // s = (a + b + c)(x + y) and d = (a - b + c)(y - x), their sums are (s + d) / 2 + a(w - y) and
     // (s - d) / 2 + c(z - x): four products for six, and exact, since LIMIT leaves a bit to spare.
-    DEVICE void in_couples() const {
+    DEVICE void conv_winograd() const {
         constexpr int TERM = INPUTS * LANES;  // a stream of two vectors
-        const Couples couples(dilation);
+        const WinogradPairs couples(dilation);
         for (int i = 0; couples.start(i) < frames.count; i += 2) {
             const int starts[2] = {couples.start(i), couples.start(i + 1)};
             alignas(64) int mixed[4 * TERM];
@@ -112,12 +112,12 @@ template <int INPUTS, int OUTPUTS, int TAPS, Output OUTPUT> struct Layer {
                 inside[half][1] = frames.inside(starts[half] + couples.apart);
                 ROLLED for (int pair = 0; pair < INPUTS / 2; ++pair) {
                     const auto input = [&](int step) {
-                        return Halves(couples.firsts(in.at(pair, starts[half] + step * dilation)));
+                        return Int16Vec(couples.firsts(in.at(pair, starts[half] + step * dilation)));
                     };
-                    const Halves w = input(-1), x = input(0), y = input(1), z = input(2);
-                    const Halves terms[4] = {y - x, x + y, w - y, z - x};
+                    const Int16Vec w = input(-1), x = input(0), y = input(1), z = input(2);
+                    const Int16Vec terms[4] = {y - x, x + y, w - y, z - x};
                     UNROLL for (int k = 0; k < 4; ++k)
-                        store(mixed + k * TERM + (2 * pair + half) * LANES, Pairs(terms[k]));
+                        store(mixed + k * TERM + (2 * pair + half) * LANES, Int16x2(terms[k]));
                     if (!upcoming.pairs) continue;
                     prefetch(upcoming.at(pair, starts[half]));
                     if (LANES == 16) prefetch(upcoming.at(pair, starts[half] + LANES));
@@ -126,7 +126,7 @@ template <int INPUTS, int OUTPUTS, int TAPS, Output OUTPUT> struct Layer {
             ROLLED for (int output = 0; output < OUTPUTS; output += OUTPUTS_AT_ONCE) {
                 const int* const own = weights + output;
                 const auto add_term = [&](Sums& sums, int k, int plane) {
-                    const Stream term{mixed + k * TERM, 2 * LANES};
+                    const Tensor2D term{mixed + k * TERM, 2 * LANES};
                     sums.add_products<INPUTS, OUTPUTS>(term, own + plane * PLANE);
                 };
                 Sums d = {}, first, second;
@@ -137,7 +137,7 @@ template <int INPUTS, int OUTPUTS, int TAPS, Output OUTPUT> struct Layer {
                     first.of[j][half] = (first.of[j][half] >> 1) + own[BIASES + j];
                     second.of[j][half] = first.of[j][half] - d.of[j][half];
                 });
-                Pairs firsts[OUTPUTS_AT_ONCE / 2][2];
+                Int16x2 firsts[OUTPUTS_AT_ONCE / 2][2];
                 add_term(first, 2, 0);
                 first.each([&](int j, int half) {
                     if (j % 2 == 0) firsts[j / 2][half] = first.activated<OUTPUT>(j, half);
@@ -145,7 +145,7 @@ template <int INPUTS, int OUTPUTS, int TAPS, Output OUTPUT> struct Layer {
                 add_term(second, 3, 2);
                 second.each([&](int j, int half) {
                     if (j % 2) return;
-                    Pairs early = firsts[j / 2][half], late = second.activated<OUTPUT>(j, half);
+                    Int16x2 early = firsts[j / 2][half], late = second.activated<OUTPUT>(j, half);
                     couples.put_in_order(early, late);
                     write(output + j, starts[half], early, inside[half][0]);
                     write(output + j, starts[half] + couples.apart, late, inside[half][1]);
@@ -158,21 +158,21 @@ template <int INPUTS, int OUTPUTS, int TAPS, Output OUTPUT> struct Layer {
 
 // Applies the layer at `weights`, and moves that on to the next layer's. Ends with a barrier.
 template <int INPUTS, int OUTPUTS, int TAPS, Output OUTPUT>
-DEVICE void convolve(const int*& weights, int dilation, Stream in, Stream out, Frames frames,
-                     Stream upcoming = {}) {
+DEVICE void convolve(const int*& weights, int dilation, Tensor2D in, Tensor2D out, Frames frames,
+                     Tensor2D upcoming = {}) {
     const Layer<INPUTS, OUTPUTS, TAPS, OUTPUT> layer{weights, dilation, in, out, frames, upcoming};
-    if constexpr (TAPS == 3 && !ON_GPU) layer.in_couples();
-    else layer.tap_by_tap();
+    if constexpr (TAPS == 3 && !ON_GPU) layer.conv_winograd();
+    else layer.conv_direct();
     weights += layer.BIASES + OUTPUTS;
-    team::sync();
+    block::sync();
 }
 
 // A stream, and a spare of the same size. Each residual layer swaps them.
-struct Streams {
-    Stream now, spare;
+struct TensorPair {
+    Tensor2D now, spare;
 
     template <int N>
-    DEVICE void refine(const int*& weights, int dilation, Frames frames, Stream upcoming = {}) {
+    DEVICE void refine(const int*& weights, int dilation, Frames frames, Tensor2D upcoming = {}) {
         convolve<N, N, 3, Output::RESIDUAL>(weights, dilation, now, spare, frames, upcoming);
         *this = {spare, now};
     }

@@ -32,36 +32,36 @@ DEVICE void deal(const float* __restrict__ x, int n, int start, int count, Level
         for (int j = 0; j < FRAME; ++j)
             rows[j * BANK_PITCH + f] = x[clamp(start + FRAME * f + j, 0, n - 1)];
     };
-    for (int f : team::each(first, inner_first)) near_end(f);
-    for (int f : team::each(inner_first, inner_stop))
+    for (int f : block::each(first, inner_first)) near_end(f);
+    for (int f : block::each(inner_first, inner_stop))
         UNROLL for (int j = 0; j < FRAME; ++j) rows[j * BANK_PITCH + f] = x[start + FRAME * f + j];
-    for (int f : team::each(inner_stop, stop)) near_end(f);
-    team::sync();
+    for (int f : block::each(inner_stop, stop)) near_end(f);
+    block::sync();
 }
 
 // Smooths the places [FIRST, STOP) of the frames within `margin` of [0, count).
 template <int HOLE, int FIRST, int STOP>
 DEVICE void smooth(Level from, Level to, int count, int margin) {
-    for (int i : team::steps(count + 2 * margin, LANES))
+    for (int i : block::steps(count + 2 * margin, LANES))
         UNROLL for (int j = FIRST; j < STOP; ++j) {
             const int f = i - margin;
             const Vec here = load(from.at(f, j));
             const Vec sides = load(from.at(f, j - HOLE)) + load(from.at(f, j + HOLE));
             store(to.at(f, j), (sides + (here + here)) * 0.25f);
         }
-    team::sync();
+    block::sync();
 }
 
 DEVICE IntVec compressed(Vec value) {
     constexpr float KNEE_ROOT = 1.0f / 16, GAIN = 4 * ONE;
     const IntVec size =
-        truncated((root(magnitude(value) + KNEE_ROOT * KNEE_ROOT) - KNEE_ROOT) * GAIN);
+        truncated((vsqrt(vabs(value) + KNEE_ROOT * KNEE_ROOT) - KNEE_ROOT) * GAIN);
     return value < 0 ? -size : size;
 }
 
 // `bank` is room for three levels.
 DEVICE void extract_features(const float* x, int n, int start, Frames frames, float* bank,
-                             Stream out) {
+                             Tensor2D out) {
     const Level a{bank}, b{bank + FRAME * BANK_PITCH}, c{bank + 2 * FRAME * BANK_PITCH};
     const int count = frames.count;
     const auto put = [&](int pair, int f, Vec even, Vec odd) {
@@ -70,7 +70,7 @@ DEVICE void extract_features(const float* x, int n, int start, Frames frames, fl
     deal(x, n, start, count, a);
     smooth<1, 0, 4>(a, b, count, 16);
     smooth<2, 0, 4>(b, c, count, 15);
-    for (int f : team::steps(count, LANES)) {
+    for (int f : block::steps(count, LANES)) {
         put(0, f, a.slope(f, 0, 1), a.slope(f, 1, 1));
         put(1, f, a.slope(f, 2, 1), a.slope(f, 3, 1));
         put(2, f, b.slope(f, 0, 2), b.slope(f, 1, 2));
@@ -78,13 +78,13 @@ DEVICE void extract_features(const float* x, int n, int start, Frames frames, fl
         put(4, f, c.slope(f, 0, 4), c.slope(f, 2, 4));
         put(7, f, load(c.at(f, 0)), load(c.at(f, 2)));
     }
-    team::sync();
+    block::sync();
     smooth<4, 1, 4>(c, a, count, 14);
     smooth<8, 2, 3>(a, b, count, 12);
     smooth<16, 2, 3>(b, c, count, 8);
-    for (int f : team::steps(count, LANES)) {
+    for (int f : block::steps(count, LANES)) {
         put(5, f, a.slope(f, 1, 8), a.slope(f, 3, 8));
         put(6, f, b.slope(f, 2, 16), c.slope(f, 2, 32));
     }
-    team::sync();
+    block::sync();
 }

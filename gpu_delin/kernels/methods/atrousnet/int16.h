@@ -10,7 +10,7 @@ constexpr int LEAD = 16, TRUNK = 32, SLOW = 48, SCORES = 4;
 DEVICE int count_frames(int n_samples) { return ceil_div(n_samples, FRAME * COARSE) * COARSE; }
 
 // Two channels of LANES frames: the even channel in the low half of each lane.
-using Pairs = IntVec;
+using Int16x2 = IntVec;
 
 template <class V> DEVICE V low(V pairs) { return ((pairs & 0xffff) ^ 0x8000) - 0x8000; }
 template <class V> DEVICE V high(V pairs) { return pairs >> 16; }
@@ -19,28 +19,28 @@ template <class V> DEVICE V join(V even, V odd) { return (even & 0xffff) | odd *
 #if ON_GPU
 
 // Within the limits. A sum with something rectified cannot fall below them.
-template <bool RECTIFIED = false> DEVICE Pairs add(Pairs a, Pairs b) {
+template <bool RECTIFIED = false> DEVICE Int16x2 add(Int16x2 a, Int16x2 b) {
     return join(clamp(low(a) + low(b), -LIMIT, LIMIT), clamp(high(a) + high(b), -LIMIT, LIMIT));
 }
 
-DEVICE Pairs larger(Pairs a, Pairs b) {
-    return join(greater(low(a), low(b)), greater(high(a), high(b)));
+DEVICE Int16x2 larger(Int16x2 a, Int16x2 b) {
+    return join(vmax(low(a), low(b)), vmax(high(a), high(b)));
 }
 
 #else
 
-typedef i16 Halves __attribute__((vector_size(4 * LANES)));
+typedef i16 Int16Vec __attribute__((vector_size(4 * LANES)));
 
-template <bool RECTIFIED = false> DEVICE Pairs add(Pairs a, Pairs b) {
-    const Halves sum = lesser(Halves(a) + Halves(b), Halves{} + i16(LIMIT));
-    return Pairs(RECTIFIED ? sum : greater(sum, Halves{} - i16(LIMIT)));
+template <bool RECTIFIED = false> DEVICE Int16x2 add(Int16x2 a, Int16x2 b) {
+    const Int16Vec sum = vmin(Int16Vec(a) + Int16Vec(b), Int16Vec{} + i16(LIMIT));
+    return Int16x2(RECTIFIED ? sum : vmax(sum, Int16Vec{} - i16(LIMIT)));
 }
 
-DEVICE Pairs larger(Pairs a, Pairs b) { return Pairs(greater(Halves(a), Halves(b))); }
+DEVICE Int16x2 larger(Int16x2 a, Int16x2 b) { return Int16x2(vmax(Int16Vec(a), Int16Vec(b))); }
 
 #endif
 
-DEVICE void add_dot(IntVec& sum, Pairs a, Pairs b) {
+DEVICE void add_dot(IntVec& sum, Int16x2 a, Int16x2 b) {
 #if !ON_GPU && defined(__AVX512VNNI__)
     sum = IntVec(_mm512_dpwssd_epi32(__m512i(sum), __m512i(a), __m512i(b)));
 #elif !ON_GPU && defined(__AVX512BW__)
@@ -55,26 +55,26 @@ DEVICE void add_dot(IntVec& sum, Pairs a, Pairs b) {
 }
 
 // Two channels' sums as activations, no less than LEAST.
-template <int LEAST> DEVICE Pairs activate(IntVec even, IntVec odd) {
+template <int LEAST> DEVICE Int16x2 activate(IntVec even, IntVec odd) {
     even >>= WEIGHT_BITS, odd >>= WEIGHT_BITS;
 #if !ON_GPU && defined(__AVX2__)
     // Packing saturates, but leaves four of each channel side by side.
     const IntVec order = 0x09080100 + 0x02020202 * (lane_numbers() % 4);
 #ifdef __AVX512BW__
     const __m512i packed = _mm512_packs_epi32(__m512i(even), __m512i(odd));
-    const Halves pairs = Halves(_mm512_shuffle_epi8(packed, __m512i(order)));
+    const Int16Vec pairs = Int16Vec(_mm512_shuffle_epi8(packed, __m512i(order)));
 #else
     const __m256i packed = _mm256_packs_epi32(__m256i(even), __m256i(odd));
-    const Halves pairs = Halves(_mm256_shuffle_epi8(packed, __m256i(order)));
+    const Int16Vec pairs = Int16Vec(_mm256_shuffle_epi8(packed, __m256i(order)));
 #endif
-    return Pairs(clamp(pairs, Halves{} + i16(LEAST), Halves{} + i16(LIMIT)));
+    return Int16x2(clamp(pairs, Int16Vec{} + i16(LEAST), Int16Vec{} + i16(LIMIT)));
 #else
-    return join(clamp(even, all(LEAST), all(LIMIT)), clamp(odd, all(LEAST), all(LIMIT)));
+    return join(clamp(even, splat(LEAST), splat(LIMIT)), clamp(odd, splat(LEAST), splat(LIMIT)));
 #endif
 }
 
 // Stores the four values that each frame has in `early` and `late`, frame after frame.
-DEVICE void store_by_sample(int* to, Pairs early, Pairs late) {
+DEVICE void store_by_sample(int* to, Int16x2 early, Int16x2 late) {
 #if ON_GPU
     to[0] = low(early), to[1] = high(early), to[2] = low(late), to[3] = high(late);
 #else
@@ -86,12 +86,12 @@ DEVICE void store_by_sample(int* to, Pairs early, Pairs late) {
 }
 
 // Activations, as (channels / 2, frames). Frames a little before 0 may be read.
-struct Stream {
+struct Tensor2D {
     int* pairs;
     int pitch;
 
     DEVICE int* at(int pair, int frame) const { return pairs + pair * pitch + frame; }
-    DEVICE Stream from(int frame) const { return {at(0, frame), pitch}; }
+    DEVICE Tensor2D from(int frame) const { return {at(0, frame), pitch}; }
 };
 
 // The frames [0, count) are computed. Those outside [first, stop) lie beyond the window, and are 0.
@@ -101,6 +101,6 @@ struct Frames {
     // All ones in the lanes, from `frame` on, that lie in the window.
     DEVICE IntVec inside(int frame) const {
         const IntVec frames = lane_numbers() + frame;
-        return ((frames >= first) & (frames < stop)) ? all(-1) : all(0);
+        return ((frames >= first) & (frames < stop)) ? splat(-1) : splat(0);
     }
 };

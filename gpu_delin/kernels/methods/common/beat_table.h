@@ -7,14 +7,14 @@ constexpr int BEAT_SPAN_MS = 200, OWN_WAVES_MS = 400;
 constexpr int NEVER = 0x7fffffff;
 
 // In a table, a lead's `confidence` is the amplitude of its crossing: the reference's `weight`.
-DEVICE Mark weighted_wave(int onset, int peak, int offset, float weight) {
-    Mark wave = mark_at(onset, peak, offset);
+DEVICE Wave weighted_wave(int onset, int peak, int offset, float weight) {
+    Wave wave = wave_at(onset, peak, offset);
     wave.confidence = weight;
     return wave;
 }
 
-DEVICE Mark no_wave() { return mark_at(NONE, NONE, NONE); }
-DEVICE bool exists(const Mark& wave) { return wave.peak != NONE; }
+DEVICE Wave no_wave() { return wave_at(NONE, NONE, NONE); }
+DEVICE bool exists(const Wave& wave) { return wave.peak != NONE; }
 DEVICE bool is_quorum(int ayes, int voters, float share) {
     return float(ayes) > share * float(voters);
 }
@@ -28,19 +28,19 @@ struct Ranked {
 
 // One wave of one beat, as each lead has it and as they have it together. One thread's.
 struct Column {
-    Mark* first;
+    Wave* first;
     int* room;  // for one number from each lead
     int apart, n_leads;
     int earliest = 0, latest = NEVER;  // waves with a peak outside these do not count
 
-    DEVICE Mark& operator[](int lead) const { return first[i64(lead) * apart]; }
-    DEVICE Mark& fused() const { return (*this)[n_leads]; }
+    DEVICE Wave& operator[](int lead) const { return first[i64(lead) * apart]; }
+    DEVICE Wave& fused() const { return (*this)[n_leads]; }
     DEVICE bool has(int lead) const {
         return earliest <= (*this)[lead].peak && (*this)[lead].peak <= latest;
     }
 
     DEVICE Column around(int peak, int reach) const {
-        return {first, room, apart, n_leads, greater(peak - reach, 0), peak + reach};
+        return {first, room, apart, n_leads, vmax(peak - reach, 0), peak + reach};
     }
 
     DEVICE int count() const {
@@ -62,8 +62,8 @@ struct Column {
             int carried = value((*this)[lead]);
             for (int k = 0; k < found; ++k) {
                 const int here = room[k];
-                room[k] = lesser(here, carried);
-                carried = greater(here, carried);
+                room[k] = vmin(here, carried);
+                carried = vmax(here, carried);
             }
             room[found++] = carried;
         }
@@ -72,10 +72,10 @@ struct Column {
 
     // Sets the fused wave, with these boundaries and the leads' middle peak.
     DEVICE void fuse(int onset, int offset, const Batch& batch, i64 window) const {
-        const Ranked peaks = ranked([](const Mark& wave) { return wave.peak; });
+        const Ranked peaks = ranked([](const Wave& wave) { return wave.peak; });
         const int peak = peaks.values[(peaks.count - 1) / 2];
-        const int voters = greater(batch.voters(window, peak), peaks.count);
-        Mark wave = weighted_wave(lesser(onset, peak), peak, greater(offset, peak),
+        const int voters = vmax(batch.voters(window, peak), peaks.count);
+        Wave wave = weighted_wave(vmin(onset, peak), peak, vmax(offset, peak),
                                   float(peaks.count) / float(voters));
         for (wave.lead = 0; (*this)[wave.lead].peak != peak;) ++wave.lead;
         fused() = wave;
@@ -84,26 +84,26 @@ struct Column {
 
 // `cells` is laid out as the marks of MarkLists, but every list has an entry for each beat.
 struct BeatTable {
-    Mark* cells;
+    Wave* cells;
     int* n_beats;
-    int* sorting;  // scratch: (capacity, n_leads) for each window's team
+    int* sorting;  // scratch: (capacity, n_leads) for each window's block
     int n_leads, capacity;
 
-    DEVICE Mark* row(i64 window, int channel, int kind) const {
+    DEVICE Wave* row(i64 window, int channel, int kind) const {
         return cells + ((window * (n_leads + 1) + channel) * KINDS + kind) * capacity;
     }
 
-    DEVICE Mark* fused(i64 window, int kind) const { return row(window, n_leads, kind); }
+    DEVICE Wave* fused(i64 window, int kind) const { return row(window, n_leads, kind); }
 
     DEVICE Column column(i64 window, int kind, int beat) const {
-        int* room = sorting + (team::slot() * capacity + beat) * n_leads;
+        int* room = sorting + (block::slot() * capacity + beat) * n_leads;
         return {row(window, 0, kind) + beat, room, KINDS * capacity, n_leads};
     }
 };
 
 // Sorts the QRS complexes in each lead's list into beats, and returns how many there are. A beat
 // opens at a peak that more than `quorum` of the live leads follow within `reach`. A collective.
-DEVICE int match_complexes(const BeatTable& table, const MarkLists& found, const Batch& batch,
+DEVICE int match_complexes(const BeatTable& table, const WaveLists& found, const Batch& batch,
                            i64 window, int reach, float quorum) {
     const int span = BEAT_SPAN_MS * batch.rate_hz / 1000,
               own_waves = OWN_WAVES_MS * batch.rate_hz / 1000;
@@ -113,60 +113,60 @@ DEVICE int match_complexes(const BeatTable& table, const MarkLists& found, const
         const bool more = passed[lead] < found.count(window, lead, QRS);
         return more ? found.list(window, lead, QRS)[passed[lead]].peak : NEVER;
     };
-    for (int lead : team::each(batch.n_leads)) passed[lead] = 0;
+    for (int lead : block::each(batch.n_leads)) passed[lead] = 0;
     const auto count_until = [&](int last) {
         int ayes = 0;
-        for (int lead : team::each(batch.n_leads)) ayes += next_peak(lead) <= last;
-        return team::sum(ayes);
+        for (int lead : block::each(batch.n_leads)) ayes += next_peak(lead) <= last;
+        return block::sum(ayes);
     };
 
     int n_beats = 0, last_opening = 0;
     bool last_was_certain = false;
     for (int from = 0;;) {
         int opening = NEVER;
-        for (int lead : team::each(batch.n_leads)) {
+        for (int lead : block::each(batch.n_leads)) {
             while (next_peak(lead) < from) ++passed[lead];
-            opening = lesser(opening, next_peak(lead));
+            opening = vmin(opening, next_peak(lead));
         }
-        opening = team::min(opening);
+        opening = block::min(opening);
         if (opening == NEVER) break;
         from = opening + 1;
         const int voters = batch.voters(window, opening);
-        if (!is_quorum(count_until(opening + lesser(reach, span)), voters, quorum)) continue;
+        if (!is_quorum(count_until(opening + vmin(reach, span)), voters, quorum)) continue;
         const bool is_certain = 2 * count_until(opening + span) > voters;
         if (n_beats && opening <= last_opening + own_waves && is_certain != last_was_certain) {
             if (last_was_certain) continue;
             --n_beats;
         }
-        for (int lead : team::each(batch.n_leads))
+        for (int lead : block::each(batch.n_leads))
             table.row(window, lead, QRS)[n_beats] =
                 next_peak(lead) <= opening + span ? found.list(window, lead, QRS)[passed[lead]]
                                                   : no_wave();
         ++n_beats;
         from += span, last_opening = opening, last_was_certain = is_certain;
     }
-    if (team::leader()) table.n_beats[window] = n_beats;
+    if (block::leader()) table.n_beats[window] = n_beats;
     return n_beats;
 }
 
 // Ends fused QRS k before the points midway to its neighbours, of which it reads only the peaks.
-DEVICE void keep_apart(Mark* beats, int n_beats, int k) {
-    Mark& beat = beats[k];
-    if (k) beat.onset = greater(beat.onset, (beats[k - 1].peak + beat.peak) / 2 + 1);
-    if (k + 1 < n_beats) beat.offset = lesser(beat.offset, (beat.peak + beats[k + 1].peak) / 2);
+DEVICE void keep_apart(Wave* beats, int n_beats, int k) {
+    Wave& beat = beats[k];
+    if (k) beat.onset = vmax(beat.onset, (beats[k - 1].peak + beat.peak) / 2 + 1);
+    if (k + 1 < n_beats) beat.offset = vmin(beat.offset, (beat.peak + beats[k + 1].peak) / 2);
 }
 
 // Lists one channel's waves of the beats that have the fused wave. A collective.
-DEVICE void list_channel(const MarkLists& lists, const BeatTable& table, i64 window, int channel) {
+DEVICE void list_channel(const WaveLists& lists, const BeatTable& table, i64 window, int channel) {
     for (int kind = 0; kind < KINDS; ++kind) {
-        const Mark *waves = table.row(window, channel, kind), *fused = table.fused(window, kind);
-        Mark* list = lists.list(window, channel, kind);
-        const int count = team::compact(
+        const Wave *waves = table.row(window, channel, kind), *fused = table.fused(window, kind);
+        Wave* list = lists.list(window, channel, kind);
+        const int count = block::compact(
             table.n_beats[window], [&](int k) { return exists(waves[k]) && exists(fused[k]); },
             [&](int place, int k) {
                 list[place] = waves[k];
                 if (channel != lists.fused()) list[place].confidence = 0.0f;
             });
-        if (team::leader()) lists.count(window, channel, kind) = count;
+        if (block::leader()) lists.count(window, channel, kind) = count;
     }
 }

@@ -12,13 +12,13 @@ DEVICE int group_openings(int* openings, int n_leads, int span, Count count, Pos
     constexpr int NEVER = 0x7fffffff;
     for (int n_groups = 0, from = 0;; ++n_groups) {
         int opening = NEVER;
-        for (int lead : team::each(n_leads)) {
+        for (int lead : block::each(n_leads)) {
             const int next = bisect(count(lead), [&](int i) { return position(lead, i) >= from; });
-            if (next < count(lead)) opening = lesser(opening, position(lead, next));
+            if (next < count(lead)) opening = vmin(opening, position(lead, next));
         }
-        opening = team::min(opening);
+        opening = block::min(opening);
         if (opening == NEVER) return n_groups;
-        if (team::leader()) openings[n_groups] = opening;
+        if (block::leader()) openings[n_groups] = opening;
         from = opening + span + 1;
     }
 }

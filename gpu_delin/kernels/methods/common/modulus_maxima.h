@@ -13,7 +13,7 @@ struct Lobe {
 
     DEVICE int top(const float* slope) const {
         return seek(start, stop, RIGHT,
-                    [&](int i) { return magnitude(load(slope + i)) == height; });
+                    [&](int i) { return vabs(load(slope + i)) == height; });
     }
 };
 
@@ -41,8 +41,8 @@ template <class Slope> DEVICE Lobe lobe_from(Slope slope, int start, int last) {
     for (int i = start;; i += LANES) {
         const Vec here = slopes_at(slope, i);
         const u32 others = lane_bits(here > 0.0f) ^ (falls ? ~0u : 0);
-        const int count = lesser(lowest_bit(others | 1u << LANES), last + 1 - i);
-        top = lane_numbers() < count ? greater(top, magnitude(here)) : top;
+        const int count = vmin(lowest_bit(others | 1u << LANES), last + 1 - i);
+        top = lane_numbers() < count ? vmax(top, vabs(here)) : top;
         if (count < LANES || i + count > last) return {start, i + count, lane_max(top)};
     }
 }
@@ -73,7 +73,7 @@ DEVICE Crossing strongest_crossing(const float* slope, int first, int last, int 
 
 // Walks from a lobe's top until it has sunk to `share` of its height, or grows again.
 DEVICE int fade(const float* slope, int top, int limit, int side, float share) {
-    const float sign = slope[top] > 0.0f ? 1.0f : -1.0f, threshold = share * magnitude(slope[top]);
+    const float sign = slope[top] > 0.0f ? 1.0f : -1.0f, threshold = share * vabs(slope[top]);
     return seek(top + side, limit, side, [&](int i) {
         const Vec here = sign * load(slope + i);
         return (here <= threshold) | (sign * load(slope + i + side) > here);
@@ -88,7 +88,7 @@ struct RowLobes {
     int* chosen;
 
     DEVICE RowLobes mine(int stride) const {
-        const i64 first = team::slot() * stride;
+        const i64 first = block::slot() * stride;
         return {starts + first, heights + first, chosen + first};
     }
 
@@ -101,16 +101,16 @@ struct RowLobes {
     // Fills `starts` and `heights`, and returns how many lobes there are.
     DEVICE int list(const float* slope, int n) const {
         const int count = list_starts(slope, n);
-        for (int first : team::steps(count, LANES)) {
+        for (int first : block::steps(count, LANES)) {
             Vec tops[LANES];
             for (int k = 0; k < LANES; ++k) {
-                const int j = lesser(first + k, count - 1);
+                const int j = vmin(first + k, count - 1);
                 tops[k] = largest_by_lane(starts[j], starts[j + 1], 0.0f,
-                                          [=](int i) { return magnitude(load(slope + i)); });
+                                          [=](int i) { return vabs(load(slope + i)); });
             }
             store(heights + first, max_of_each(tops));
         }
-        team::sync();
+        block::sync();
         return count;
     }
 
@@ -118,11 +118,11 @@ struct RowLobes {
     // follows within `refractory` samples. Returns how many they are.
     template <class Counts>
     DEVICE int choose_dominant(int n_lobes, int refractory, Counts counts) const {
-        const int n_strong = team::compact(
+        const int n_strong = block::compact(
             n_lobes - 1, [&](int i) { return counts(i + 1); },
             [&](int place, int i) { chosen[place] = i + 1; });
         int n_chosen = 0;
-        if (team::leader())
+        if (block::leader())
             for (int k = 0, held = 0; k < n_strong; ++k) {
                 const int j = chosen[k];
                 const bool is_new = !n_chosen || starts[j] > starts[held] + refractory;
@@ -130,21 +130,21 @@ struct RowLobes {
                 n_chosen += is_new;
                 chosen[n_chosen - 1] = held;
             }
-        return team::max(n_chosen);
+        return block::max(n_chosen);
     }
 
     // A thread takes 32 coefficients, as the bits of a word. The list ends with n.
     DEVICE int list_starts(const float* slope, int n) const {
         int count = 1;
-        for (int round = 0; round < n; round += 32 * team::size()) {
-            const int first = round + 32 * team::rank();
-            const u32 changes = first < n ? sign_changes(slope, first, lesser(32, n - first)) : 0;
+        for (int round = 0; round < n; round += 32 * block::size()) {
+            const int first = round + 32 * block::rank();
+            const u32 changes = first < n ? sign_changes(slope, first, vmin(32, n - first)) : 0;
             int total;
-            list_bits(starts + count + team::sum_before(count_bits(changes), total), first, changes);
+            list_bits(starts + count + block::sum_before(count_bits(changes), total), first, changes);
             count += total;
         }
-        if (team::leader()) starts[0] = 0, starts[count] = n;
-        team::sync();
+        if (block::leader()) starts[0] = 0, starts[count] = n;
+        block::sync();
         return count;
     }
 
@@ -152,7 +152,7 @@ struct RowLobes {
         u32 falling = 0;
         for (int k = 0; k < count; k += LANES)
             falling |= lane_bits(load(slope + first + k) > 0.0f) << k;
-        const u32 before = falling << 1 | u32(slope[greater(first - 1, 0)] > 0.0f);
+        const u32 before = falling << 1 | u32(slope[vmax(first - 1, 0)] > 0.0f);
         return (falling ^ before) & (~0u >> (32 - count));
     }
 };

@@ -21,21 +21,21 @@ struct Zone {
 // Where beat k may have its wave. P needs the fused T waves.
 DEVICE Zone zone_of(const Search& search, const BeatTable& table, const Batch& batch, i64 window,
                     int k) {
-    const Mark* beats = table.fused(window, QRS);
+    const Wave* beats = table.fused(window, QRS);
     const int before = k ? beats[k].peak - beats[k - 1].peak : 0;
     const int after = k + 1 < table.n_beats[window] ? beats[k + 1].peak - beats[k].peak : 0;
     const int own = search.kind == T ? after : before, other = before + after - own;
     const int rr = own ? own : other ? other : batch.rate_hz;
-    const int reach = lesser(int(search.rr_share * float(rr)), search.farthest);
+    const int reach = vmin(int(search.rr_share * float(rr)), search.farthest);
     if (search.kind == T) {
         const int end = after ? beats[k + 1].onset : batch.lengths[window] - 1;
         const int latest_peak = beats[k].offset + int(search.peak_rr_share * float(rr));
-        return {beats[k].offset + search.guard, lesser(beats[k].offset + reach, end), latest_peak,
+        return {beats[k].offset + search.guard, vmin(beats[k].offset + reach, end), latest_peak,
                 rr};
     }
-    const Mark* t_waves = table.fused(window, T);
+    const Wave* t_waves = table.fused(window, T);
     const int start = k ? (exists(t_waves[k - 1]) ? t_waves : beats)[k - 1].offset : 0;
-    return {greater(beats[k].onset - reach, start), beats[k].onset - search.guard, beats[k].onset,
+    return {vmax(beats[k].onset - reach, start), beats[k].onset - search.guard, beats[k].onset,
             rr};
 }
 
@@ -49,14 +49,14 @@ DEVICE void prefetch_zones(const float* row, const Search& search, const BeatTab
 }
 
 // The wave around the zone's strongest crossing, if that exceeds the threshold.
-DEVICE Mark find_slow_wave(const float* slope, Zone zone, const Search& search, float threshold) {
+DEVICE Wave find_slow_wave(const float* slope, Zone zone, const Search& search, float threshold) {
     Lobe in_front;
     const Crossing main =
         strongest_crossing(slope, zone.first, zone.last, zone.latest_peak, in_front);
     if (!main.exists() || main.amplitude() <= threshold) return no_wave();
 
     const float farthest = search.biphasic_rr_share * float(zone.rr);
-    const auto is_near = [&](int at) { return float(magnitude(at - main.at())) < farthest; };
+    const auto is_near = [&](int at) { return float(vabs(at - main.at())) < farthest; };
     const auto is_strong = [&](const Crossing& other) {
         return other.amplitude() > search.biphasic_share * main.amplitude();
     };
@@ -70,7 +70,7 @@ DEVICE Mark find_slow_wave(const float* slope, Zone zone, const Search& search, 
 
     const int onset = fade(slope, first.left.top(slope), zone.first, LEFT, search.onset_share);
     const int offset = fade(slope, last.right.top(slope), zone.last, RIGHT, search.offset_share);
-    Mark wave = weighted_wave(onset, main.at(), offset, main.amplitude());
+    Wave wave = weighted_wave(onset, main.at(), offset, main.amplitude());
     const bool upward = slope[first.at()] > 0.0f;
     if (first.at() == last.at()) wave.shape = upward ? POSITIVE : NEGATIVE;
     else wave.shape = upward ? POSITIVE_NEGATIVE : NEGATIVE_POSITIVE;
@@ -82,23 +82,23 @@ DEVICE Mark find_slow_wave(const float* slope, Zone zone, const Search& search, 
 DEVICE void drop_unsteady(const BeatTable& table, i64 window, Steadiness rule) {
     constexpr int NEIGHBOURS = 4;
     const int n_beats = table.n_beats[window];
-    const Mark* beats = table.fused(window, QRS);
-    Mark* waves = table.fused(window, P);
+    const Wave* beats = table.fused(window, QRS);
+    Wave* waves = table.fused(window, P);
     const auto twice_distance = [&](int k) {
         return 2 * beats[k].onset - waves[k].onset - waves[k].offset;
     };
     const auto verdict = [&](int k) -> int& { return *table.column(window, P, k).room; };
-    team::sync();
-    for (int k : team::each(n_beats)) {
-        const int first = greater(k - NEIGHBOURS, 0), last = lesser(k + NEIGHBOURS, n_beats - 1);
+    block::sync();
+    for (int k : block::each(n_beats)) {
+        const int first = vmax(k - NEIGHBOURS, 0), last = vmin(k + NEIGHBOURS, n_beats - 1);
         int alike = 0;
         for (int j = first; j <= last; ++j)
             alike += exists(waves[j]) &&
-                     magnitude(twice_distance(j) - twice_distance(k)) <= 2 * rule.tolerance;
+                     vabs(twice_distance(j) - twice_distance(k)) <= 2 * rule.tolerance;
         verdict(k) = float(alike - 1) < rule.share * float(last - first);
     }
-    team::sync();
-    for (int k : team::each(n_beats))
+    block::sync();
+    for (int k : block::each(n_beats))
         if (verdict(k)) waves[k] = no_wave();
-    team::sync();
+    block::sync();
 }

@@ -1,4 +1,4 @@
-// The Pan-Tompkins detector from the band-passed lead on, a team for each lead. Only the thresholds are sequential, and they walk peaks, not samples.
+// The Pan-Tompkins detector from the band-passed lead on, a block for each lead. Only the thresholds are sequential, and they walk peaks, not samples.
 #pragma once
 
 #include "dsp/fir.h"
@@ -6,10 +6,10 @@
 #include "methods/common/pan_tompkins_peaks.h"
 #include "methods/common/pan_tompkins_thresholds.h"
 
-constexpr int MOST_INTEGRATION = 128;  // samples
+constexpr int MAX_INTEGRATION = 128;  // samples
 constexpr float QUIET = 0.15f;
 
-// Each team's scratch: `row_room` floats and `peak_room` of the others.
+// Each block's scratch: `row_room` floats and `peak_room` of the others.
 struct DetectorWork {
     float* filtered;
     float* energy;
@@ -20,7 +20,7 @@ struct DetectorWork {
     int row_room, peak_room;
 
     DEVICE DetectorWork own() const {
-        const i64 row = team::slot() * row_room, list = team::slot() * peak_room;
+        const i64 row = block::slot() * row_room, list = block::slot() * peak_room;
         return {filtered + row, energy + row, candidates + list, peaks + list,
                 bounds + list,  beats + list, row_room,          peak_room};
     }
@@ -33,7 +33,7 @@ template <class Value> DEVICE Value derivative(Value a, Value b, Value d, Value 
 DEVICE void moving_sum(float* __restrict__ out, const float* __restrict__ in, int count, int terms,
                        int dilation) {
     constexpr int SUMS = ON_GPU ? 1 : 4;  // both arrays have room for the surplus
-    for (int i : team::steps(count, SUMS * LANES)) {
+    for (int i : block::steps(count, SUMS * LANES)) {
         Vec sums[SUMS];
         UNROLL for (int s = 0; s < SUMS; ++s) sums[s] = load(in + i + s * LANES);
         for (int k = 1; k < terms; ++k)
@@ -47,24 +47,24 @@ DEVICE void moving_sum(float* __restrict__ out, const float* __restrict__ in, in
 DEVICE void integrate_slopes(float* energy, const float* filtered, int n, int reach,
                              const Detector& detector) {
     constexpr int SURPLUS = ON_GPU ? 0 : 4 * LANES;
-    SHARED float tile[FIR_TILE + MOST_INTEGRATION + 3 * SURPLUS + MOST_LANES];
-    SHARED float squares[FIR_TILE + MOST_INTEGRATION + 3 * SURPLUS];
+    SHARED float tile[FIR_TILE + MAX_INTEGRATION + 3 * SURPLUS + MAX_LANES];
+    SHARED float squares[FIR_TILE + MAX_INTEGRATION + 3 * SURPLUS];
     const int width = detector.runs * detector.run;
     for (int start = 0; start < n + 2 * reach; start += FIR_TILE) {
-        const int count = lesser(FIR_TILE, n + 2 * reach - start);
+        const int count = vmin(FIR_TILE, n + 2 * reach - start);
         const int n_squares = count + width + 2 * SURPLUS;
         load_tile(tile, filtered, n, start - reach - width / 2 - 2, n_squares + LANES + 4);
-        team::sync();
-        for (int i : team::steps(n_squares, LANES)) {
+        block::sync();
+        for (int i : block::steps(n_squares, LANES)) {
             const float* x = tile + i;
             const Vec slope = derivative(load(x), load(x + 1), load(x + 3), load(x + 4));
             store(squares + i, slope * slope);
         }
-        team::sync();
+        block::sync();
         moving_sum(tile, squares, count + width - detector.run + SURPLUS, detector.run, 1);
-        team::sync();
+        block::sync();
         moving_sum(energy + start, tile, count, detector.runs, detector.run);
-        team::sync();
+        block::sync();
     }
 }
 
@@ -79,8 +79,8 @@ DEVICE bool is_highest(const float* at, int reach) {
 DEVICE int list_energy_peaks(Peak* peaks, const float* heights, int count,
                              const Detector& detector) {
     int n_peaks = 0;
-    for (int start = 0; start < count; start += team::size() * LANES) {
-        const int i = start + team::rank() * LANES;
+    for (int start = 0; start < count; start += block::size() * LANES) {
+        const int i = start + block::rank() * LANES;
         u32 found = 0;
         if (i < count) {
             const Vec height = load(heights + i);
@@ -96,34 +96,34 @@ DEVICE int list_energy_peaks(Peak* peaks, const float* heights, int count,
             }
         }
         int total;
-        int place = n_peaks + team::sum_before(count_bits(found), total);
+        int place = n_peaks + block::sum_before(count_bits(found), total);
         for (; found; found &= found - 1) {
             const int at = i + lowest_bit(found);
             peaks[place++] = {at, heights[at], 0.0f};
         }
         n_peaks += total;
     }
-    team::sync();
+    block::sync();
     return n_peaks;
 }
 
 // Moves a listed peak to the largest deflection that its energy covers, and takes its slope.
 DEVICE void locate(Peak& peak, const float* x, const float* wide_band, int n, int qrs_reach) {
-    const int first = greater(peak.at - 2 * qrs_reach, 0), last = lesser(peak.at, n - 1);
+    const int first = vmax(peak.at - 2 * qrs_reach, 0), last = vmin(peak.at, n - 1);
     const auto steepness = [&](int i) {
         const auto sample = [&](int k) {
             if (first >= 2 && last < n - 2) return load(wide_band + i + k);
-            return gather(wide_band, clamp(lane_numbers() + i + k, all(0), all(n - 1)));
+            return gather(wide_band, clamp(lane_numbers() + i + k, splat(0), splat(n - 1)));
         };
-        return magnitude(derivative(sample(-2), sample(-1), sample(1), sample(2)));
+        return vabs(derivative(sample(-2), sample(-1), sample(1), sample(2)));
     };
-    const auto size = [&](int i) { return magnitude(load(x + i)); };
+    const auto size = [&](int i) { return vabs(load(x + i)); };
     peak = {place_of_largest(first, last + 1, -1.0f, first, size), peak.height,
             largest(first, last + 1, 0.0f, steepness)};
 }
 
 DEVICE float quiet_share(const Peak& beat, const float* energy, int n, int surroundings) {
-    const int start = greater(beat.at - surroundings, 0), stop = lesser(beat.at + surroundings, n);
+    const int start = vmax(beat.at - surroundings, 0), stop = vmin(beat.at + surroundings, n);
     int quiet = 0;
     for (int i = start; i < stop; i += LANES)
         quiet += count_bits(
@@ -132,7 +132,7 @@ DEVICE float quiet_share(const Peak& beat, const float* energy, int n, int surro
 }
 
 // Finds the beats of `work.filtered`, and returns how many there are. Ends with a barrier.
-DEVICE int find_beats(Mark* marks, const float* wide_band, int n, const Detector& detector,
+DEVICE int find_beats(Wave* marks, const float* wide_band, int n, const Detector& detector,
                       const DetectorWork& work) {
     const int reach = detector.qrs_reach + detector.peak_reach;
     integrate_slopes(work.energy, work.filtered, n, reach, detector);
@@ -140,20 +140,20 @@ DEVICE int find_beats(Mark* marks, const float* wide_band, int n, const Detector
     Peak* candidates = work.candidates;
     const int n_candidates = list_energy_peaks(candidates, work.energy + detector.peak_reach,
                                                n + 2 * detector.qrs_reach, detector);
-    for (int i : team::each(n_candidates))
+    for (int i : block::each(n_candidates))
         locate(candidates[i], work.filtered, wide_band, n, detector.qrs_reach);
-    team::sync();
+    block::sync();
 
     const int n_peaks = keep_tallest_within(
         work.peaks, candidates, n_candidates, detector.refractory,
         [](const Peak& peak) { return peak.at; }, [](const Peak& peak) { return peak.height; });
     const int n_beats = apply_thresholds(work.beats, work.peaks, work.bounds, n_peaks, n, detector);
 
-    for (int i : team::each(n_beats)) {
+    for (int i : block::each(n_beats)) {
         const Peak beat = work.peaks[work.beats[i]];
-        marks[i] = mark_at(NONE, beat.at, NONE);
+        marks[i] = wave_at(NONE, beat.at, NONE);
         marks[i].confidence = quiet_share(beat, work.energy + reach, n, detector.surroundings);
     }
-    team::sync();
+    block::sync();
     return n_beats;
 }

@@ -15,5 +15,5 @@ DEVICE int keep_tallest_within(Point* kept, const Point* points, int n, int dist
             if (height(points[j]) > height(points[i])) return false;
         return true;
     };
-    return team::compact(n, is_tallest, [&](int place, int i) { kept[place] = points[i]; });
+    return block::compact(n, is_tallest, [&](int place, int i) { kept[place] = points[i]; });
 }

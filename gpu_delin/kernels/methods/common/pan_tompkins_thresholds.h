@@ -29,16 +29,16 @@ struct Bounds {
 
 DEVICE Bounds signal_bounds(const Peak* peaks, int n_peaks, int index, int n, int horizon) {
     const auto tallest = [&](int start) {
-        start = greater(lesser(start, n - 1 - horizon), 0);
+        start = vmax(vmin(start, n - 1 - horizon), 0);
         float height = 0.0f;
         for (int i = index; i >= 0 && peaks[i].at >= start; --i)
-            height = greater(height, peaks[i].height);
+            height = vmax(height, peaks[i].height);
         for (int i = index + 1; i < n_peaks && peaks[i].at <= start + horizon; ++i)
-            height = greater(height, peaks[i].height);
+            height = vmax(height, peaks[i].height);
         return height;
     };
     const float behind = tallest(peaks[index].at - horizon), ahead = tallest(peaks[index].at);
-    return {LOWEST_SIGNAL * lesser(behind, ahead), ahead};
+    return {LOWEST_SIGNAL * vmin(behind, ahead), ahead};
 }
 
 struct FoundBeats {
@@ -50,9 +50,9 @@ struct FoundBeats {
     DEVICE const Peak& before_last(int back) const { return peaks[indexes[count - 1 - back]]; }
 
     DEVICE bool is_overdue(int now, const Detector& detector) const {
-        const int last = count ? before_last(0).at : 0, intervals = lesser(count - 1, RR_MEMORY);
+        const int last = count ? before_last(0).at : 0, intervals = vmin(count - 1, RR_MEMORY);
         int rr = detector.longest_rr;
-        if (intervals > 0) rr = lesser(rr, (last - before_last(intervals).at) / intervals);
+        if (intervals > 0) rr = vmin(rr, (last - before_last(intervals).at) / intervals);
         return float(now - last) > detector.overdue_rr * float(rr);
     }
 
@@ -63,7 +63,7 @@ struct FoundBeats {
 };
 
 DEVICE float learn(float level, float height, float rate) {
-    return level + rate * (lesser(height, LARGEST_UPDATE * level) - level);
+    return level + rate * (vmin(height, LARGEST_UPDATE * level) - level);
 }
 
 DEVICE int walk_peaks(int* indexes, const Peak* peaks, const Bounds* bounds, int n_peaks, int n,
@@ -82,7 +82,7 @@ DEVICE int walk_peaks(int* indexes, const Peak* peaks, const Bounds* bounds, int
         if (index == n_peaks) return beats.count;
 
         const Peak peak = peaks[index];
-        const float level = level_at(index), noise = lesser(noise_level, HIGHEST_NOISE * level);
+        const float level = level_at(index), noise = vmin(noise_level, HIGHEST_NOISE * level);
         const float threshold = noise + detector.threshold * (level - noise);
         const bool possible = !beats.is_t_wave(peak, detector);
         if (possible && peak.height > threshold) {
@@ -90,7 +90,7 @@ DEVICE int walk_peaks(int* indexes, const Peak* peaks, const Bounds* bounds, int
             beats.add(index);
             spare = NONE;
         } else {
-            noise_level = noise + LEARNING_RATE * (lesser(peak.height, threshold) - noise);
+            noise_level = noise + LEARNING_RATE * (vmin(peak.height, threshold) - noise);
             const float to_beat =
                 spare == NONE ? SEARCH_BACK_THRESHOLD * threshold : peaks[spare].height;
             if (possible && detector.search_back && peak.height > to_beat) spare = index;
@@ -101,8 +101,8 @@ DEVICE int walk_peaks(int* indexes, const Peak* peaks, const Bounds* bounds, int
 // Writes the indexes of the peaks that are beats, and returns their number. A collective.
 DEVICE int apply_thresholds(int* indexes, const Peak* peaks, Bounds* bounds, int n_peaks, int n,
                             const Detector& detector) {
-    for (int i : team::each(n_peaks))
+    for (int i : block::each(n_peaks))
         bounds[i] = signal_bounds(peaks, n_peaks, i, n, detector.horizon);
-    team::sync();
-    return team::max(team::leader() ? walk_peaks(indexes, peaks, bounds, n_peaks, n, detector) : 0);
+    block::sync();
+    return block::max(block::leader() ? walk_peaks(indexes, peaks, bounds, n_peaks, n, detector) : 0);
 }

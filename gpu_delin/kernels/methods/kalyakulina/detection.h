@@ -17,10 +17,10 @@ struct Candidate {
 
 // Some of the candidates, in the order in which the threshold meets them.
 struct Pass {
-    Candidate* all;
+    Candidate* splat;
     int first, side, count, origin, length;
 
-    DEVICE Candidate& operator[](int k) const { return all[first + side * k]; }
+    DEVICE Candidate& operator[](int k) const { return splat[first + side * k]; }
     DEVICE int time(int k) const { return side * ((*this)[k].at - origin); }
 };
 
@@ -32,11 +32,11 @@ struct Swings {
 };
 
 DEVICE float swing_around(const float* slope, int n, int at, const Detection& rule) {
-    const int start = greater(at - rule.swing_reach, 0),
-              stop = lesser(at + rule.swing_reach + 1, n);
+    const int start = vmax(at - rule.swing_reach, 0),
+              stop = vmin(at + rule.swing_reach + 1, n);
     const float high = largest(start, stop, 0.0f, [&](int i) { return load(slope + i); });
     const float low = -largest(start, stop, 0.0f, [&](int i) { return -load(slope + i); });
-    return lesser(high - low, rule.largest_swing);
+    return vmin(high - low, rule.largest_swing);
 }
 
 // Swings to start from: the largest in the training window that opens at `start` with candidate k.
@@ -46,14 +46,14 @@ DEVICE Swings train(const Pass& pass, int k, int start, const Detection& rule) {
         float carried = pass[k].swing;
         UNROLL for (int place = 0; place < REMEMBERED; ++place) {
             const float here = ranked[place];
-            ranked[place] = greater(here, carried);
-            carried = lesser(here, carried);
+            ranked[place] = vmax(here, carried);
+            carried = vmin(here, carried);
         }
     }
     const int certain = clamp((pass.length - start) / rule.longest_rr, 1, REMEMBERED);
     Swings swings;
     UNROLL for (int place = 0; place < REMEMBERED; ++place)
-        swings.of[place] = greater(place < certain ? ranked[place] : ranked[0], ranked[0] / 2.0f);
+        swings.of[place] = vmax(place < certain ? ranked[place] : ranked[0], ranked[0] / 2.0f);
     return swings;
 }
 
@@ -72,7 +72,7 @@ DEVICE void follow(const Pass& pass, Swings recent, const Detection& rule) {
         if (candidate.swing > rule.share * recent.mean()) {
             candidate.is_beat = true;
             recent = recent.with(candidate.swing);
-            silent_from = greater(silent_from, k), silent_since = greater(silent_since, time);
+            silent_from = vmax(silent_from, k), silent_since = vmax(silent_since, time);
         }
     }
 }
@@ -83,13 +83,13 @@ DEVICE int detect(Candidate* candidates, const RowLobes& lobes, const float* slo
     const int count = lobes.choose_dominant(lobes.list(slope, n), rule.refractory, [&](int j) {
         return lobes.amplitude(j) > rule.lowest_threshold;
     });
-    for (int k : team::each(count)) {
+    for (int k : block::each(count)) {
         const int at = lobes.starts[lobes.chosen[k]];
         candidates[k] = {at, false, swing_around(slope, n, at, rule)};
     }
-    team::sync();
-    if (team::leader()) {
-        const int turn = lesser(rule.training, n);
+    block::sync();
+    if (block::leader()) {
+        const int turn = vmin(rule.training, n);
         const int n_early = bisect(count, [&](int k) { return candidates[k].at >= turn; });
         const Pass forwards = {candidates, n_early, RIGHT, count - n_early, turn, n - turn};
         const Pass backwards = {candidates, n_early - 1, LEFT, n_early, turn - 1, turn};
@@ -97,6 +97,6 @@ DEVICE int detect(Candidate* candidates, const RowLobes& lobes, const float* slo
         follow(forwards, trained, rule);
         follow(backwards, trained, rule);
     }
-    team::sync();
+    block::sync();
     return count;
 }

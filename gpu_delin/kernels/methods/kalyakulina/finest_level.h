@@ -10,7 +10,7 @@ struct Fine {
     const float* signal;
     int n;
 
-    DEVICE float operator[](int i) const { return signal[i] - signal[lesser(i + 1, n - 1)]; }
+    DEVICE float operator[](int i) const { return signal[i] - signal[vmin(i + 1, n - 1)]; }
 
     friend DEVICE Vec slopes_at(Fine fine, int i) {
         const Vec difference = load(fine.signal + i) - load(fine.signal + i + 1);
@@ -23,9 +23,9 @@ struct Fine {
     // A crossing, or a least slope.
     DEVICE bool is_knee(int i) const {
         if (i <= 0 || i >= n - 1) return false;
-        const float here = magnitude((*this)[i]);
+        const float here = vabs((*this)[i]);
         return turns(i) |
-               ((magnitude((*this)[i - 1]) > here) & (here <= magnitude((*this)[i + 1])));
+               ((vabs((*this)[i - 1]) > here) & (here <= vabs((*this)[i + 1])));
     }
 
     // The highest maximum, or the lowest minimum, near `at` in [first, last]; without one, `at`.
@@ -37,8 +37,8 @@ struct Fine {
             return (upward ? falling & !fell : fell & !falling) ? sign * load(signal + i)
                                                                 : broadcast(NOTHING);
         };
-        const int start = greater(greater(at - reach, first), 1),
-                  stop = lesser(at + reach, last) + 1;
+        const int start = vmax(vmax(at - reach, first), 1),
+                  stop = vmin(at + reach, last) + 1;
         return place_of_largest(start, stop, NOTHING, at, heights);
     }
 
@@ -54,14 +54,14 @@ struct Fine {
 
     // Where a Q wave begins (LEFT) or an S wave ends (RIGHT).
     DEVICE int foot(int deflection, int side, int reach, int otherwise) const {
-        const int first = side == LEFT ? greater(deflection - reach, 0) : deflection;
-        const int last = side == LEFT ? deflection - 1 : lesser(deflection + reach, n - 1);
+        const int first = side == LEFT ? vmax(deflection - reach, 0) : deflection;
+        const int last = side == LEFT ? deflection - 1 : vmin(deflection + reach, n - 1);
         int found = NONE;
         float steepest = -1.0f;
         each_crossing(*this, first, last, [&](const Crossing& crossing) {
             const float inner = (side == LEFT ? crossing.right : crossing.left).height;
             found = inner > steepest ? crossing.at() : found;
-            steepest = greater(steepest, inner);
+            steepest = vmax(steepest, inner);
         });
         if (found != NONE) return found;
         for (int i = deflection + side; first <= i && i <= last; i += side)
@@ -71,9 +71,9 @@ struct Fine {
 
     // Calls visit(place, kind) for each further extremum of a wave.
     template <class Visit>
-    DEVICE void each_point(const Mark& wave, float least_height, Visit visit) const {
+    DEVICE void each_point(const Wave& wave, float least_height, Visit visit) const {
         const auto stands_out = [&](int a, int b) {
-            return magnitude(signal[a] - signal[b]) > least_height;
+            return vabs(signal[a] - signal[b]) > least_height;
         };
         int before = NONE, turn = wave.onset;
         for (int after = wave.onset + 1; after <= wave.offset; ++after) {

@@ -1,6 +1,6 @@
 // How the leads correct each other.
 //
-// A window's team decides which waves are to be redone, and each lead's team then redoes its own.
+// A window's block decides which waves are to be redone, and each lead's block then redoes its own.
 #pragma once
 
 #include "methods/common/beat_table.h"
@@ -12,40 +12,40 @@ struct Agreement {
 
 constexpr int LEAST_FOR_MEDIAN = 3;
 
-DEVICE Mark to_be_redone() { return mark_at(NONE, 0, NONE); }
+DEVICE Wave to_be_redone() { return wave_at(NONE, 0, NONE); }
 
 // How far apart two leads' peaks may be. A collective.
-DEVICE int matching_reach(const MarkLists& found, i64 window, const Agreement& rule) {
+DEVICE int matching_reach(const WaveLists& found, i64 window, const Agreement& rule) {
     int total = 0, count = 0;
-    for (int lead : team::each(found.fused())) {
-        const Mark* waves = found.list(window, lead, QRS);
+    for (int lead : block::each(found.fused())) {
+        const Wave* waves = found.list(window, lead, QRS);
         const int n_waves = found.count(window, lead, QRS);
         for (int k = 0; k < n_waves; ++k) total += waves[k].offset - waves[k].onset;
         count += n_waves;
     }
-    total = team::sum(total);
-    return int(rule.match * float(2 * total / greater(team::sum(count), 1)));
+    total = block::sum(total);
+    return int(rule.match * float(2 * total / vmax(block::sum(count), 1)));
 }
 
 DEVICE void fuse_by_median(const Column& column, const Batch& batch, i64 window) {
-    const Ranked onsets = column.ranked([](const Mark& wave) { return wave.onset; });
+    const Ranked onsets = column.ranked([](const Wave& wave) { return wave.onset; });
     if (!onsets.count) return column.clear();
     const int onset = onsets.median();
-    column.fuse(onset, column.ranked([](const Mark& wave) { return wave.offset; }).median(), batch,
+    column.fuse(onset, column.ranked([](const Wave& wave) { return wave.offset; }).median(), batch,
                 window);
 }
 
 // Removes the T or P waves that too few leads have near, and returns the largest group left.
 DEVICE Column remove_strays(const Column& column, int voters, const Agreement& rule) {
     const Ranked durations =
-        column.ranked([](const Mark& wave) { return wave.offset - wave.onset; });
+        column.ranked([](const Wave& wave) { return wave.offset - wave.onset; });
     if (!durations.count) return column;
     const int reach = int(rule.match * float(durations.median()));
     int n_peaks = 0;
     for (int lead = 0; lead < column.n_leads; ++lead)
         if (column.has(lead)) column.room[n_peaks++] = column[lead].peak;
 
-    const auto is_near = [&](int a, int b) { return magnitude(a - b) <= reach; };
+    const auto is_near = [&](int a, int b) { return vabs(a - b) <= reach; };
     const auto support = [&](int peak) {
         int near = 0;
         for (int k = 0; k < n_peaks; ++k) near += is_near(column.room[k], peak);
@@ -54,7 +54,7 @@ DEVICE Column remove_strays(const Column& column, int voters, const Agreement& r
     int most = 0, centre = 0;
     float heaviest = 0.0f;
     for (int lead = 0; lead < column.n_leads; ++lead) {
-        const Mark& wave = column[lead];
+        const Wave& wave = column[lead];
         if (!exists(wave)) continue;
         if (const int near = support(wave.peak);
             near > most || (near == most && wave.confidence > heaviest))
@@ -72,7 +72,7 @@ DEVICE Column remove_strays(const Column& column, int voters, const Agreement& r
 // the boundaries of the others.
 template <class Votes>
 DEVICE void correct(const Column& column, const Agreement& rule, Votes votes) {
-    const Mark& fused = column.fused();
+    const Wave& fused = column.fused();
     if (!exists(fused)) return;
     int count = 0, voters = 0;
     i64 sum = 0, squares = 0;
@@ -87,14 +87,14 @@ DEVICE void correct(const Column& column, const Agreement& rule, Votes votes) {
         return clamp(own, agreed - rule.spread, agreed + rule.spread);
     };
     for (int lead = 0; lead < column.n_leads; ++lead) {
-        Mark& wave = column[lead];
+        Wave& wave = column[lead];
         const bool is_outlier = wave.peak < fused.onset || wave.peak > fused.offset ||
-                                magnitude(float(i64(count) * wave.peak - sum)) > farthest;
+                                vabs(float(i64(count) * wave.peak - sum)) > farthest;
         if (column.has(lead) ? is_outlier : restore && votes(lead)) {
             wave = to_be_redone();
         } else if (column.has(lead) && count >= LEAST_FOR_MEDIAN) {
-            wave.onset = lesser(reined_in(wave.onset, fused.onset), wave.peak);
-            wave.offset = greater(reined_in(wave.offset, fused.offset), wave.peak);
+            wave.onset = vmin(reined_in(wave.onset, fused.onset), wave.peak);
+            wave.offset = vmax(reined_in(wave.offset, fused.offset), wave.peak);
         }
     }
 }
@@ -102,10 +102,10 @@ DEVICE void correct(const Column& column, const Agreement& rule, Votes votes) {
 // Replaces one lead's flagged waves by redo(fused). Ends with a barrier.
 template <class Redo>
 DEVICE void mend(const BeatTable& table, i64 window, int lead, int kind, Redo redo) {
-    for (int k : team::each(table.n_beats[window])) {
-        const Mark& fused = table.fused(window, kind)[k];
-        Mark& wave = table.row(window, lead, kind)[k];
+    for (int k : block::each(table.n_beats[window])) {
+        const Wave& fused = table.fused(window, kind)[k];
+        Wave& wave = table.row(window, lead, kind)[k];
         if (exists(fused) && exists(wave) && wave.onset == NONE) wave = redo(fused);
     }
-    team::sync();
+    block::sync();
 }

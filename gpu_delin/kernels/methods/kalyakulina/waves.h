@@ -25,7 +25,7 @@ DEVICE int primary_boundary(const float* slope, int n, const Crossing& peak, int
     const int limit = clamp(last + side * rule.reach, 0, n - 1);
     const auto next_maximum = [&](int after, float above) {
         return seek(after + side, limit, side, [&](int i) {
-            const Vec here = load(slope + i), height = magnitude(here);
+            const Vec here = load(slope + i), height = vabs(here);
             const Vec sign = here > 0.0f ? broadcast(1.0f) : broadcast(-1.0f);
             return (height > above) & (sign * load(slope + i - side) < height) &
                    (height >= sign * load(slope + i + side));
@@ -33,8 +33,8 @@ DEVICE int primary_boundary(const float* slope, int n, const Crossing& peak, int
     };
     const float large = rule.large_slope * peak.amplitude();
     for (int top; (top = next_maximum(last, -1.0f)) != limit; last = top) {
-        if (magnitude(slope[top]) >
-            (magnitude(top - last) > rule.gap ? large : usual * peak.amplitude()))
+        if (vabs(slope[top]) >
+            (vabs(top - last) > rule.gap ? large : usual * peak.amplitude()))
             continue;
         if ((top = next_maximum(top, large)) == limit) break;
     }
@@ -42,13 +42,13 @@ DEVICE int primary_boundary(const float* slope, int n, const Crossing& peak, int
 }
 
 // Moves the peak to the finest level, and the boundaries too if there is a Q or S.
-DEVICE Mark refine_complex(const float* slope, Fine fine, const Mark& wave, const Outline& rule) {
+DEVICE Wave refine_complex(const float* slope, Fine fine, const Wave& wave, const Outline& rule) {
     const auto exact = [&](int at) {
         return fine.peak_near(at, rule.fine_match, wave.onset, wave.offset, slope[at] > 0.0f);
     };
     const auto is_deflection = [&](int i) { return crosses(slope, i); };
     const auto if_near = [&](int refined, int primary) {
-        return magnitude(refined - primary) <= rule.refinement ? refined : primary;
+        return vabs(refined - primary) <= rule.refinement ? refined : primary;
     };
     const int peak = exact(wave.peak), slack = (rule.longest - (wave.offset - wave.onset)) / 2;
     int onset = wave.onset, offset = wave.offset;
@@ -58,10 +58,10 @@ DEVICE Mark refine_complex(const float* slope, Fine fine, const Mark& wave, cons
         if (q < wave.peak) onset = if_near(fine.foot(exact(q), LEFT, slack, onset), onset);
         if (s > wave.peak) offset = if_near(fine.foot(exact(s), RIGHT, slack, offset), offset);
     }
-    return weighted_wave(lesser(onset, peak), peak, greater(offset, peak), wave.confidence);
+    return weighted_wave(vmin(onset, peak), peak, vmax(offset, peak), wave.confidence);
 }
 
-DEVICE Mark outline_complex(const float* slope, Fine fine, const Crossing& peak,
+DEVICE Wave outline_complex(const float* slope, Fine fine, const Crossing& peak,
                             const Outline& rule) {
     const int onset = primary_boundary(slope, fine.n, peak, LEFT, rule);
     const int offset = primary_boundary(slope, fine.n, peak, RIGHT, rule);
@@ -69,14 +69,14 @@ DEVICE Mark outline_complex(const float* slope, Fine fine, const Crossing& peak,
                           rule);
 }
 
-DEVICE int exact_slow_peak(const float* slope, Fine fine, const Mark& wave, const SlowRule& rule) {
+DEVICE int exact_slow_peak(const float* slope, Fine fine, const Wave& wave, const SlowRule& rule) {
     const int reach = int(rule.peak_reach * float(wave.offset - wave.onset));
     return fine.peak_near(wave.peak, reach, wave.onset, wave.offset, slope[wave.peak] > 0.0f);
 }
 
-DEVICE Mark outline_slow_wave(const float* slope, Fine fine, Zone zone, float qrs_amplitude,
+DEVICE Wave outline_slow_wave(const float* slope, Fine fine, Zone zone, float qrs_amplitude,
                               const SlowRule& rule) {
-    Mark wave = find_slow_wave(slope, zone, rule.search, rule.threshold * qrs_amplitude);
+    Wave wave = find_slow_wave(slope, zone, rule.search, rule.threshold * qrs_amplitude);
     if (!exists(wave)) return wave;
     const int reach = int(rule.boundary_reach * float(wave.offset - wave.onset));
     wave.peak = exact_slow_peak(slope, fine, wave, rule);
@@ -86,7 +86,7 @@ DEVICE Mark outline_slow_wave(const float* slope, Fine fine, Zone zone, float qr
 }
 
 // The fused wave with this lead's strongest crossing as its peak.
-DEVICE Mark redraw(const float* slope, const Mark& fused) {
+DEVICE Wave redraw(const float* slope, const Wave& fused) {
     Lobe unused;
     const Crossing peak =
         strongest_crossing(slope, fused.onset, fused.offset, fused.offset, unused);

@@ -35,5 +35,5 @@ struct Search {
     u8* masks;          // (rows, stride)
     Span* spans;        // (windows, capacity)
     int* span_counts;   // (windows)
-    Mark* candidates;   // (windows, channels, capacity): one for each span
+    Wave* candidates;   // (windows, channels, capacity): one for each span
 };

@@ -7,8 +7,8 @@
 constexpr int SIDE_BLOCKS = 25;
 
 // A block for each row: takes the fused waves of one kind out of it.
-KERNEL(remove_waves, Batch batch, MarkLists lists, int kind, float* out) {
-    const i64 row = team::block();
+KERNEL(remove_waves, Batch batch, WaveLists lists, int kind, float* out) {
+    const i64 row = block::index();
     const int window = batch.window_of(row);
     bridge(batch.samples(row), out + row * batch.stride, batch.length(row),
            lists.list(window, lists.fused(), kind), lists.count(window, lists.fused(), kind));
@@ -17,39 +17,39 @@ KERNEL(remove_waves, Batch batch, MarkLists lists, int kind, float* out) {
 // Floats that are not negative are ordered like their bits, which the host compares faster.
 DEVICE Vec greater_magnitude(Vec so_far, Vec value) {
 #if ON_GPU
-    return greater(so_far, magnitude(value));
+    return vmax(so_far, vabs(value));
 #else
-    const IntVec a = IntVec(so_far), b = IntVec(magnitude(value));
+    const IntVec a = IntVec(so_far), b = IntVec(vabs(value));
     return Vec(a < b ? b : a);
 #endif
 }
 
 // A block for each tile and scale. Only the largest |C| leaves the chip: (tiles, scales).
 KERNEL(largest_coefficients, Batch batch, Tiles tiles, FilterBank bank, float* largest) {
-    const auto [tile, filter] = tile_and_filter(team::block(), bank.n_filters);
+    const auto [tile, filter] = tile_and_filter(block::index(), bank.n_filters);
     if (tile >= tiles.count) return;
     Vec of_lane = broadcast(0.0f);
     if (batch.usable[tiles.row(tile)] && tiles.start(tile) < batch.length(tiles.row(tile)))
         transform_tile(tiles, tile, bank, filter,
                        [&](i64, Vec c) { of_lane = greater_magnitude(of_lane, c); });
-    const float of_tile = team::max(lane_max(of_lane));
-    if (team::leader()) largest[i64(tile) * bank.n_filters + filter] = of_tile;
+    const float of_tile = block::max(lane_max(of_lane));
+    if (block::leader()) largest[i64(tile) * bank.n_filters + filter] = of_tile;
 }
 
 // The first of the scales at which any of a row's tiles has the row's largest coefficient.
 DEVICE int best_scale(const float* largest, int n_tiles, int n_scales) {
     float highest = 0;
-    for (int i : team::each(n_tiles * n_scales)) highest = greater(highest, largest[i]);
-    highest = team::max(highest);
+    for (int i : block::each(n_tiles * n_scales)) highest = vmax(highest, largest[i]);
+    highest = block::max(highest);
     int best = n_scales - 1;
-    for (int i : team::each(n_tiles * n_scales))
-        if (largest[i] == highest) best = lesser(best, i % n_scales);
-    return team::min(best);
+    for (int i : block::each(n_tiles * n_scales))
+        if (largest[i] == highest) best = vmin(best, i % n_scales);
+    return block::min(best);
 }
 
 // A block for each tile: |C| at the row's best scale, or without `largest` at the bank's first.
 KERNEL(magnitudes, Batch batch, Tiles tiles, FilterBank bank, const float* largest, float* out) {
-    const int tile = int(team::block()), n = batch.length(tiles.row(tile));
+    const int tile = int(block::index()), n = batch.length(tiles.row(tile));
     const i64 row = tiles.row(tile);
     if (tiles.start(tile) >= n) return;
     const int n_tiles = tiles.tiles_per_row, n_scales = bank.n_filters;
@@ -57,7 +57,7 @@ KERNEL(magnitudes, Batch batch, Tiles tiles, FilterBank bank, const float* large
         largest ? best_scale(largest + row * n_tiles * n_scales, n_tiles, n_scales) : 0;
     float* const of_row = out + row * batch.stride;
     transform_tile(tiles, tile, bank, scale, [=](i64 i, Vec c) {
-        if (i < n) store(of_row + i, magnitude(c));
+        if (i < n) store(of_row + i, vabs(c));
     });
 }
 
@@ -67,13 +67,13 @@ struct Histogram {
 };
 
 DEVICE void sum_maxima(Histogram histogram, const float* x, int n, bool by_height) {
-    for (int block : team::each(ceil_div(n, BLOCK))) {
-        const int stop = lesser((block + 1) * BLOCK, n - 1);
+    for (int block : block::each(ceil_div(n, BLOCK))) {
+        const int stop = vmin((block + 1) * BLOCK, n - 1);
         i64 moment = 0, mass = 0;
-        for (int start = greater(block * BLOCK, 1); start < stop; start += LANES) {
+        for (int start = vmax(block * BLOCK, 1); start < stop; start += LANES) {
             const Vec here = load(x + start);
             u32 maxima = lane_bits((here > load(x + start - 1)) & (here >= load(x + start + 1)));
-            for (maxima &= (1u << lesser(stop - start, LANES)) - 1; maxima; maxima &= maxima - 1) {
+            for (maxima &= (1u << vmin(stop - start, LANES)) - 1; maxima; maxima &= maxima - 1) {
                 const i64 bin = int(x[start + lowest_bit(maxima)] * BINS_PER_UNIT);
                 const i64 weight = by_height ? bin : 1;
                 moment += weight * bin;
@@ -83,62 +83,62 @@ DEVICE void sum_maxima(Histogram histogram, const float* x, int n, bool by_heigh
         histogram.moments[block] = moment;
         histogram.masses[block] = mass;
     }
-    team::sync();
+    block::sync();
 }
 
 DEVICE void find_centroids(Histogram histogram, int n_blocks, int side) {
-    for (int start : team::each(n_blocks - side + 1)) {
+    for (int start : block::each(n_blocks - side + 1)) {
         i64 moment = 0, mass = 0;
         for (int block = start; block < start + side; ++block) {
             moment += histogram.moments[block];
             mass += histogram.masses[block];
         }
-        histogram.centroids[start] = moment / greater(mass, i64(1));
+        histogram.centroids[start] = moment / vmax(mass, i64(1));
     }
-    team::sync();
+    block::sync();
 }
 
 DEVICE void threshold(u8* __restrict__ above, const float* __restrict__ x, int n,
                       Histogram histogram, float* __restrict__ thresholds, const Rule& rule) {
     const int n_blocks = ceil_div(n, BLOCK);
-    const int side = rule.adaptive ? lesser(SIDE_BLOCKS, n_blocks) : n_blocks;
+    const int side = rule.adaptive ? vmin(SIDE_BLOCKS, n_blocks) : n_blocks;
     sum_maxima(histogram, x, n, rule.adaptive);
     find_centroids(histogram, n_blocks, side);
-    for (int block : team::each(n_blocks)) {
-        const i64 before = histogram.centroids[greater(block - side + 1, 0)];
-        const i64 after = histogram.centroids[lesser(block, n_blocks - side)];
-        const float centroid = float(lesser(before, after)) / BINS_PER_UNIT;
-        thresholds[block] = greater(centroid * rule.threshold, rule.lowest_threshold);
+    for (int block : block::each(n_blocks)) {
+        const i64 before = histogram.centroids[vmax(block - side + 1, 0)];
+        const i64 after = histogram.centroids[vmin(block, n_blocks - side)];
+        const float centroid = float(vmin(before, after)) / BINS_PER_UNIT;
+        thresholds[block] = vmax(centroid * rule.threshold, rule.lowest_threshold);
     }
-    team::sync();
-    team::each_in_pieces(n, BLOCK,
+    block::sync();
+    block::each_in_pieces(n, BLOCK,
                          [=](int i, int block, int) { above[i] = x[i] > thresholds[block]; });
-    team::sync();
+    block::sync();
 }
 
 // A block for each row. Also zeroes the magnitudes wherever the wave is not looked for.
 // Scratch: `bytes` is (3, stride), `sums` (3, live_stride) and `thresholds` (live_stride).
 KERNEL(lead_masks, Batch batch, Search search, Rule rule, u8* bytes, i64* sums, float* thresholds) {
-    const i64 row = team::block();
+    const i64 row = block::index();
     const int n = batch.length(row), stride = batch.stride, n_blocks = batch.live_stride;
-    bytes += team::slot() * 3 * stride;
-    sums += team::slot() * 3 * n_blocks;
+    bytes += block::slot() * 3 * stride;
+    sums += block::slot() * 3 * n_blocks;
     u8* __restrict__ const searched = bytes + 2 * stride;
     const u8* __restrict__ const region = search.regions + i64(batch.window_of(row)) * stride;
     const u8* __restrict__ const live = batch.live + row * n_blocks;
     float* __restrict__ const x = search.magnitudes + row * stride;
 
-    team::each_in_pieces(n, BLOCK, [=](int i, int block, int) { searched[i] = live[block]; });
-    for (int i : team::each(n)) {
+    block::each_in_pieces(n, BLOCK, [=](int i, int block, int) { searched[i] = live[block]; });
+    for (int i : block::each(n)) {
         searched[i] = (searched[i] != 0) & (region[i] == ZONE);
         x[i] = searched[i] ? x[i] : 0.0f;
     }
-    team::sync();
+    block::sync();
     MaskPair pair{bytes, bytes + stride};
     threshold(pair.mask, x, n, {sums, sums + n_blocks, sums + 2 * n_blocks},
-              thresholds + team::slot() * n_blocks, rule);
+              thresholds + block::slot() * n_blocks, rule);
     dilate(pair, n, rule.closing);
     erode(pair, n, rule.closing + rule.erosion);
     u8* __restrict__ const mask = search.masks + row * stride;
-    for (int i : team::each(n)) mask[i] = pair.mask[i] & searched[i];
+    for (int i : block::each(n)) mask[i] = pair.mask[i] & searched[i];
 }

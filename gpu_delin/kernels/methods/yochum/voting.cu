@@ -9,7 +9,7 @@ constexpr int REFRACTORY = 180 / SAMPLE_MS;
 constexpr int SHADOW_BEFORE = 280 / SAMPLE_MS, SHADOW_AFTER = 400 / SAMPLE_MS;
 
 struct Waves {
-    const Mark* marks;
+    const Wave* marks;
     int count;
 
     // The last offset before a sample, or 0.
@@ -24,35 +24,35 @@ struct Zone {
 };
 
 DEVICE Zone t_zone(Waves complexes, int beat) {
-    const Mark* qrs = complexes.marks;
+    const Wave* qrs = complexes.marks;
     int latest = T_LATEST;
     if (complexes.count > 1) {
-        const int following = lesser(beat + 1, complexes.count - 1);
+        const int following = vmin(beat + 1, complexes.count - 1);
         const int rr = qrs[following].onset - qrs[following - 1].onset;
-        latest = lesser(latest, rr * T_LATEST_PERCENT_OF_RR / 100);
+        latest = vmin(latest, rr * T_LATEST_PERCENT_OF_RR / 100);
     }
     return {qrs[beat].offset + T_EARLIEST, qrs[beat].onset + latest};
 }
 
 DEVICE Zone p_zone(Waves complexes, Waves t_waves, int beat) {
     const int onset = complexes.marks[beat].onset;
-    const int free_from = greater(complexes.offset_before(onset), t_waves.offset_before(onset));
-    return {greater(onset - P_EARLIEST, free_from), onset - P_LATEST};
+    const int free_from = vmax(complexes.offset_before(onset), t_waves.offset_before(onset));
+    return {vmax(onset - P_EARLIEST, free_from), onset - P_LATEST};
 }
 
 DEVICE void fill(u8* region, int start, int stop, u8 value) {
-    for (int i : team::each(start, stop)) region[i] = value;
+    for (int i : block::each(start, stop)) region[i] = value;
 }
 
 DEVICE void take(u8* region, Waves waves) {
     for (int k = 0; k < waves.count; ++k)
         fill(region, waves.marks[k].onset, waves.marks[k].offset + 1, TAKEN);
-    team::sync();
+    block::sync();
 }
 
 // A block for each window.
-KERNEL(regions, Batch batch, MarkLists lists, Search search, Rule rule) {
-    const i64 window = team::block();
+KERNEL(regions, Batch batch, WaveLists lists, Search search, Rule rule) {
+    const i64 window = block::index();
     const int n = batch.lengths[window];
     const auto found = [&](int kind, bool by_now) {
         return Waves{lists.list(window, lists.fused(), kind),
@@ -61,13 +61,13 @@ KERNEL(regions, Batch batch, MarkLists lists, Search search, Rule rule) {
     const Waves complexes = found(QRS, rule.kind != QRS), t_waves = found(T, rule.kind == P);
     u8* const region = search.regions + window * batch.stride;
     fill(region, 0, n, rule.zoned ? FREE : ZONE);
-    team::sync();
+    block::sync();
     for (int beat = 0; rule.zoned && beat < complexes.count; ++beat) {
         const Zone zone =
             rule.kind == T ? t_zone(complexes, beat) : p_zone(complexes, t_waves, beat);
-        fill(region, zone.start, lesser(zone.stop, n), ZONE);
+        fill(region, zone.start, vmin(zone.stop, n), ZONE);
     }
-    team::sync();
+    block::sync();
     take(region, complexes);
     take(region, t_waves);
 }
@@ -75,12 +75,12 @@ KERNEL(regions, Batch batch, MarkLists lists, Search search, Rule rule) {
 // Sums the leads' masks into the reliability index, and their magnitudes into `strength`.
 DEVICE void sum_leads(const Batch& batch, const Search& search, i64 window, int n,
                       int* __restrict__ index, float* __restrict__ strength) {
-    for (int i : team::each(n)) index[i] = 0, strength[i] = 0;
+    for (int i : block::each(n)) index[i] = 0, strength[i] = 0;
     for (int lead = 0; lead < batch.n_leads; ++lead) {
         const i64 start = batch.row(window, lead) * batch.stride;
         const u8* __restrict__ const mask = search.masks + start;
         const float* __restrict__ const x = search.magnitudes + start;
-        for (int i : team::each(n)) index[i] += mask[i], strength[i] += x[i];
+        for (int i : block::each(n)) index[i] += mask[i], strength[i] += x[i];
     }
 }
 
@@ -101,36 +101,36 @@ DEVICE bool compete(const Span& earlier, const Span& later, const u8* region, co
 // the others (stride).
 KERNEL(vote, Batch batch, Search search, Rule rule, int capacity, int* integers, float* strength,
        float* needed, u8* reliable) {
-    const i64 window = team::block();
+    const i64 window = block::index();
     const int n = batch.lengths[window], stride = batch.stride;
-    int* const index = integers + team::slot() * 2 * (stride + 1);
+    int* const index = integers + block::slot() * 2 * (stride + 1);
     int* const edges = index + stride + 1;
-    strength += team::slot() * stride;
-    needed += team::slot() * batch.live_stride;
-    reliable += team::slot() * stride;
+    strength += block::slot() * stride;
+    needed += block::slot() * batch.live_stride;
+    reliable += block::slot() * stride;
 
     sum_leads(batch, search, window, n, index, strength);
-    for (int block : team::each(ceil_div(n, BLOCK)))
+    for (int block : block::each(ceil_div(n, BLOCK)))
         needed[block] = rule.least_agreement * float(batch.voters(window, block * BLOCK));
     int total = 0;
-    for (int i : team::each(n)) total += index[i];
-    const int mean = team::sum(total) / n;
-    team::each_in_pieces(n, BLOCK, [=](int i, int block, int) {
+    for (int i : block::each(n)) total += index[i];
+    const int mean = block::sum(total) / n;
+    block::each_in_pieces(n, BLOCK, [=](int i, int block, int) {
         reliable[i] = (index[i] > mean) & (float(index[i]) >= needed[block]);
     });
-    team::sync();
+    block::sync();
 
     const int n_runs = find_runs(reliable, n, edges);
     int* const strongest = index;  // which has done its job
-    for (int run : team::each(n_runs)) {
+    for (int run : block::each(n_runs)) {
         int best = edges[2 * run];
         for (int i = best + 1; i < edges[2 * run + 1]; ++i)
             if (strength[i] > strength[best]) best = i;
         strongest[run] = best;
     }
-    team::sync();
+    block::sync();
 
-    if (!team::leader()) return;
+    if (!block::leader()) return;
     const u8* const region = search.regions + window * stride;
     Span* const spans = search.spans + window * capacity;
     int count = 0;
