@@ -6,7 +6,7 @@ The names in `__all__` are the whole public interface.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = ["DelinError", "Result", "Summary", "atrous", "cwt", "delineate", "open", "run"]
 
 if TYPE_CHECKING:

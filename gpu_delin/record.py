@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +13,28 @@ MAX_LEADS = 512
 LOWEST_RATE_HZ = 50
 HIGHEST_RATE_HZ = 32_000
 SAMPLE_TYPES = (np.dtype(np.int16), np.dtype(np.int32), np.dtype(np.float32))
+
+
+class Metadata(NamedTuple):
+    """What a file states beside its signals. The fields are columns of `records`.
+
+    Names, patient ids, birth dates and free text have no place here.
+    """
+
+    start_time: str | None = None  # ISO 8601: a date and time, or the one that the file has
+    age: float | None = None  # in years
+    sex: str | None = None  # "female" or "male"
+    diagnoses: str | None = None  # the file's codes, with commas between
+    cart_heart_rate_bpm: float | None = None
+    cart_pr_ms: float | None = None
+    cart_qrs_ms: float | None = None
+    cart_qt_ms: float | None = None
+    cart_p_axis_deg: float | None = None
+    cart_qrs_axis_deg: float | None = None
+    cart_t_axis_deg: float | None = None
+
+
+NO_METADATA = Metadata()
 
 
 @dataclass(slots=True)
@@ -32,6 +54,7 @@ class Record:
     mv_per_unit: tuple[float, ...]  # NaN where the unit is unknown
     dtype: np.dtype[Any]  # one of SAMPLE_TYPES
     read: Callable[[int, NDArray[Any]], None]
+    metadata: Metadata = NO_METADATA
 
     def __post_init__(self) -> None:
         if not self.leads:

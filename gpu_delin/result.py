@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from gpu_delin.errors import UsageError
-from gpu_delin.tables.spec import FUSED_LEAD
+from gpu_delin.tables.spec import FUSED_LEAD, TABLES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -107,5 +107,4 @@ class Result:
 
         nullable: dict[Any, Any] = {pa.int64(): pd.Int64Dtype()}
         frame = self._load(name, record).to_pandas(types_mapper=nullable.get)
-        never_null = {"waves": ["peak"], "beats": ["beat", "sample"], "points": ["sample"]}
-        return frame.astype(dict.fromkeys(never_null.get(name, ()), np.int64))
+        return frame.astype(dict.fromkeys(TABLES[name].never_null, np.int64))

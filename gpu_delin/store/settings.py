@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from gpu_delin.io import ReadOptions
 from gpu_delin.stages.methods import load_method
+from gpu_delin.tables.spec import tables_made
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Settings:
 
     @property
     def tables(self) -> tuple[str, ...]:
-        return ("waves", "beats", "leads", "records", *["points"] * self.points)
+        return tables_made(points=self.points)
 
     def differences(self, manifest: Mapping[str, Any]) -> list[str]:
         """Say, a phrase each, how a stored result was made otherwise."""
