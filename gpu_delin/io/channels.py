@@ -12,8 +12,6 @@ from gpu_delin.errors import NoEcgError, RecordError
 
 log = logging.getLogger(__name__)
 
-STANDARD_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
-
 _MV_PER_UNIT = {
     **dict.fromkeys(("v", "volt"), 1e3),
     **dict.fromkeys(("mv", "millivolt"), 1.0),

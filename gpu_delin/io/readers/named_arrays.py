@@ -10,10 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_delin.errors import NoEcgError, RecordError
-from gpu_delin.io.channels import STANDARD_LEADS, Kind, kind_of
+from gpu_delin.io.channels import Kind, kind_of
 from gpu_delin.io.readers.in_memory import matrix_record
 from gpu_delin.io.readers.named_metadata import Array, Metadata, as_text, leaf
 from gpu_delin.io.source import ReadOptions
+from gpu_delin.leads import STANDARD_LEADS
 from gpu_delin.record import LOWEST_RATE_HZ, Record
 
 log = logging.getLogger(__name__)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from gpu_delin.io.channels import STANDARD_LEADS
+from gpu_delin.leads import STANDARD_LEADS
 
 
 class Measure(NamedTuple):

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from gpu_delin.errors import UsageError
-from gpu_delin.io.channels import STANDARD_LEADS
+from gpu_delin.leads import STANDARD_LEADS
 from gpu_delin.record import Record
 from gpu_delin.viz.plot.labels import lead_label
 from gpu_delin.viz.plot.samples import Traces, centred, read_mv
