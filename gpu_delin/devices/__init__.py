@@ -1,7 +1,7 @@
 """Where kernels run: choosing a backend and opening its device."""
 
 import logging
-from functools import cache
+from functools import cache, lru_cache
 
 from gpu_delin.devices.base import Device
 from gpu_delin.devices.cpu import CpuDevice
@@ -11,6 +11,7 @@ from gpu_delin.errors import BackendError, UsageError
 BACKENDS = ("auto", "cuda", "cpu", "reference")
 
 log = logging.getLogger(__name__)
+_workers_on_gpu = 1
 
 
 def resolve_backend(name: str) -> str:
@@ -24,14 +25,26 @@ def resolve_backend(name: str) -> str:
     return name
 
 
+def share_gpu(n_workers: int) -> None:
+    """Keep this process to its share of a card that `n_workers` processes use, itself among them.
+
+    It holds for the devices opened afterwards: their batches fit the share, and an allocation
+    beyond it raises MemoryError. The call itself touches no card.
+    """
+    global _workers_on_gpu
+    if n_workers < 1:
+        raise ValueError(f"a card is shared by one worker or more, not {n_workers}")
+    _workers_on_gpu = n_workers
+
+
 def open_device(backend: str) -> Device:
     """Return the device of "cuda" or "cpu", or raise BackendError."""
-    return _cuda_device() if backend == "cuda" else CpuDevice()
+    return _cuda_device(_workers_on_gpu) if backend == "cuda" else CpuDevice()
 
 
-@cache
-def _cuda_device() -> Device:
-    return CudaDevice()
+@lru_cache(maxsize=1)
+def _cuda_device(n_workers: int) -> Device:
+    return CudaDevice(n_workers=n_workers)
 
 
 def _best_backend() -> str:

@@ -3,7 +3,7 @@
 import contextlib
 import math
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,8 @@ LARGEST_BATCH_SAMPLES = 2**26  # 1,118 records of 12 leads and 10 s at 500 Hz
 MEMORY_BYTES_PER_SAMPLE = 256  # a smaller card starts with a smaller batch
 # So that no launch takes longer on a small card: one that drives a display is reset after seconds.
 SAMPLES_PER_MULTIPROCESSOR = 2**19
+CONTEXT_BYTES = 768 * 2**20  # allowed for each process's CUDA context, which lies outside its pool
+MIN_SHARE_BYTES = 2**26
 
 _OLDEST_CUDA = 12
 _OLDEST_CUPY = 14  # pip checks that only for the extras
@@ -90,13 +92,8 @@ def _check_nvrtc(gpu: Gpu) -> None:
 class CudaDevice(Device):
     queues_in_flight = 2  # one batch is copied while the other is computed
 
-    def __init__(self, index: int = 0) -> None:
+    def __init__(self, index: int = 0, n_workers: int = 1) -> None:
         self.gpu = usable_gpu(index)
-        self.batch_samples = min(
-            LARGEST_BATCH_SAMPLES,
-            self.gpu.memory_bytes // MEMORY_BYTES_PER_SAMPLE,
-            self.gpu.multiprocessors * SAMPLES_PER_MULTIPROCESSOR,
-        )
         self.cupy = nvrtc.import_cupy()
         self.handle = self.cupy.cuda.Device(index)
         self.constants: dict[int, Buffer] = {}  # by the id of the host's array, while it lives
@@ -104,11 +101,17 @@ class CudaDevice(Device):
         self._functions: dict[tuple[str, str], Any] = {}
         try:
             self._idle_streams = [self._new_stream()]  # creates the context
+            self.allocate, share_bytes = self._take_share(n_workers)
         except self.cupy.cuda.runtime.CUDARuntimeError as error:
             raise BackendError(
                 f"{self.gpu} cannot be opened ({error}): see what nvidia-smi says is using it, "
                 "or use the cpu backend"
             ) from error
+        self.batch_samples = min(
+            LARGEST_BATCH_SAMPLES,
+            share_bytes // MEMORY_BYTES_PER_SAMPLE,
+            self.gpu.multiprocessors * SAMPLES_PER_MULTIPROCESSOR,
+        )
 
     def describe(self) -> str:
         return str(self.gpu)
@@ -150,6 +153,18 @@ class CudaDevice(Device):
             self._functions[key] = self._modules[kernel.file].get_function(kernel.name)
         return self._functions[key]
 
+    def _take_share(self, n_workers: int) -> tuple[Callable[[int], Any], int]:
+        """Return an allocator that keeps to this process's share of the card, and its bytes."""
+        with self.handle:
+            pool = self.cupy.cuda.MemoryPool()  # its limit is CUPY_GPU_MEMORY_LIMIT, or else 0
+            allowed = pool.get_limit() or self.gpu.memory_bytes
+            if n_workers == 1:
+                return self.cupy.cuda.alloc, allowed  # one pool with the caller's own arrays
+            for_pools = min(allowed, self.gpu.memory_bytes - n_workers * CONTEXT_BYTES)
+            share = max(for_pools // n_workers, MIN_SHARE_BYTES)
+            pool.set_limit(size=share)
+        return pool.malloc, share
+
     def _new_stream(self) -> Any:
         with self.handle:
             return self.cupy.cuda.Stream(non_blocking=True)
@@ -173,7 +188,7 @@ class CudaQueue(Queue):
     def empty(self, shape: Shape, dtype: DTypeLike) -> Buffer:
         dtype = np.dtype(dtype)
         with self._selected():
-            memory = self._cuda.alloc(math.prod(shape) * dtype.itemsize)
+            memory = self._device.allocate(math.prod(shape) * dtype.itemsize)
         self._buffers.append(Buffer(memory.ptr, tuple(shape), dtype, memory))
         return self._buffers[-1]
 

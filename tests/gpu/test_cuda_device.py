@@ -5,6 +5,7 @@ import gc
 import numpy as np
 import pytest
 
+from gpu_delin.devices import cuda, open_device, share_gpu
 from tests.support import emulator
 from tests.support.emulator.kernels import KernelFault
 
@@ -66,6 +67,39 @@ def test_a_full_device_raises_memory_error_and_works_on(device):
         queue.empty((2 * device.gpu.memory_bytes,), np.uint8)
     queue.reset()
     assert np.array_equal(fetch(queue, queue.upload(X)), X)
+
+
+@pytest.fixture
+def shared_device(gpu):
+    def open_shared(n_workers):
+        share_gpu(n_workers)
+        return open_device("cuda")
+
+    yield open_shared
+    share_gpu(1)
+
+
+@pytest.mark.parametrize("n_workers", [2, 4])
+def test_workers_that_share_a_card_keep_to_their_shares(shared_device, n_workers):
+    device = shared_device(n_workers)
+    share = device.gpu.memory_bytes // n_workers - cuda.CONTEXT_BYTES
+    assert device.batch_samples * cuda.MEMORY_BYTES_PER_SAMPLE <= share
+    queue = device.queue()
+    queue.empty((share - 2**20,), np.uint8)
+    with pytest.raises(MemoryError):
+        queue.empty((2**21,), np.uint8)
+    queue.reset()
+    assert np.array_equal(fetch(queue, queue.upload(X)), X)
+
+
+def test_workers_share_what_the_user_allows(shared_device, monkeypatch):
+    monkeypatch.setenv("CUPY_GPU_MEMORY_LIMIT", str(3 * 2**27))
+    assert shared_device(3).batch_samples == 2**27 // cuda.MEMORY_BYTES_PER_SAMPLE
+
+
+def test_too_many_workers_still_have_a_limit(shared_device):
+    with pytest.raises(MemoryError):
+        shared_device(10_000).queue().empty((2 * cuda.MIN_SHARE_BYTES,), np.uint8)
 
 
 def test_a_host_that_can_pin_no_more_raises_memory_error(device, emulated, monkeypatch):
