@@ -5,7 +5,6 @@ from typing import Any
 
 from gpu_delin.devices import open_device, resolve_backend
 from gpu_delin.engine.assembly import Assembler
-from gpu_delin.engine.journal import Journal, journalled
 from gpu_delin.engine.pipeline import DeviceRunner
 from gpu_delin.engine.reference import ReferenceRunner
 from gpu_delin.engine.windows import Task, windows_of
@@ -35,9 +34,7 @@ class Engine:
             else DeviceRunner(open_device(self.backend), *job)
         )
 
-    def run(
-        self, records: Iterable[Record | Rejected], journal: Journal | None = None
-    ) -> Iterator[Chunk]:
+    def run(self, records: Iterable[Record | Rejected]) -> Iterator[Chunk]:
         """Yield the records' rows, in their order. A record that cannot be read fails alone."""
         assembler = Assembler(self.points)
         config = self.method.config
@@ -52,5 +49,4 @@ class Engine:
                         break
                     yield window
 
-        run = self._runner.run
-        return assembler.chunks(journalled(run, tasks(), journal) if journal else run(tasks()))
+        return assembler.chunks(self._runner.run(tasks()))

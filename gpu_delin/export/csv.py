@@ -11,29 +11,27 @@ import pyarrow.csv
 
 from gpu_delin.errors import DelinError
 from gpu_delin.export.common import batches, drafts_in, part_names
-from gpu_delin.store import layout
-from gpu_delin.tables.spec import SCHEMAS
+from gpu_delin.tables.spec import SCHEMAS, TABLES
 
 log = logging.getLogger(__name__)
 
 SPREADSHEET_ROWS = 1_048_576
 _FORMULA = r"^([=+\-@\t\r])"
-_FREE_TEXT = {"records": ("record", "message"), "leads": ("lead",)}
 
 
 def export_csv(out: Path, dest: Path, tables: Sequence[str] | None = None) -> dict[str, int]:
     """Write `dest`/TABLE.csv for each of `tables`, or for all. Return each one's number of rows."""
     parts = part_names(out)
-    if tables is None:
-        tables = [table for table in SCHEMAS if table != "points" or layout.parts(out, table)]
-    elif "points" in tables and not (out / "points").is_dir():
-        log.warning("points.csv will be empty: the run was made without --points")
+    made = [name for name, table in TABLES.items() if not table.optional or (out / name).is_dir()]
+    tables = made if tables is None else tables
+    for table in set(tables).difference(made):
+        log.warning("%s.csv will be empty: the run was made without --%s", table, table)
     counts = {}
     with drafts_in(dest, out) as drafts:
         for table in tables:
             _check_replaceable(dest / f"{table}.csv", table)
         # Without the mark Excel misreads all but ASCII, and with it some scripts trip.
-        mark = b"" if _is_ascii(out, parts) else codecs.BOM_UTF8
+        mark = b"" if _is_ascii(out, tables, parts) else codecs.BOM_UTF8
         for table in tables:
             rows = (batch for part in parts for batch in batches(out, table, part))
             counts[table] = _write(drafts / table, mark + _heading(table), rows)
@@ -55,14 +53,18 @@ def _check_replaceable(path: Path, table: str) -> None:
             raise DelinError(f"{path} is not an earlier export: move it, or give another folder")
 
 
-def _is_ascii(out: Path, parts: list[str]) -> bool:
+def _is_ascii(out: Path, tables: Sequence[str], parts: list[str]) -> bool:
     return all(
         pc.all(pc.string_is_ascii(column), min_count=0).as_py()
-        for table, columns in _FREE_TEXT.items()
+        for table in tables
         for part in parts
-        for batch in batches(out, table, part, columns)
+        for batch in batches(out, table, part, _text_columns(table))
         for column in batch.columns
     )
+
+
+def _text_columns(table: str) -> list[str]:
+    return [field.name for field in SCHEMAS[table] if field.type == pa.string()]
 
 
 def _write(path: Path, heading: bytes, rows: Iterable[pa.RecordBatch]) -> int:
@@ -71,10 +73,23 @@ def _write(path: Path, heading: bytes, rows: Iterable[pa.RecordBatch]) -> int:
     with path.open("wb") as file:
         file.write(heading)
         for batch in rows:
-            columns = [_as_text(c) if c.type == pa.string() else c for c in batch.columns]
-            pyarrow.csv.write_csv(pa.record_batch(columns, schema=batch.schema), file, options)
+            cells = pa.record_batch(list(map(_cells, batch.columns)), batch.schema.names)
+            pyarrow.csv.write_csv(cells, file, options)
             count += len(batch)
     return count
+
+
+def _cells(column: pa.Array) -> pa.Array:
+    if pa.types.is_list(column.type):
+        return _as_json(column)
+    return _as_text(column) if column.type == pa.string() else column
+
+
+def _as_json(lists: pa.ListArray) -> pa.Array:
+    missing = lists.values.is_null(nan_is_null=True)
+    numbers = pc.if_else(missing, "null", lists.values.cast(pa.string()))
+    joined = pc.binary_join(pa.ListArray.from_arrays(lists.offsets, numbers), ",")
+    return pc.if_else(lists.is_null(), None, pc.binary_join_element_wise("[", joined, "]", ""))
 
 
 def _as_text(column: pa.Array) -> pa.Array:

@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -10,7 +10,6 @@ from pathlib import Path
 from gpu_delin.errors import DelinError
 from gpu_delin.io import ReadOptions, Source, open_record
 from gpu_delin.record import Record, Rejected
-from gpu_delin.store.saved_windows import has_advanced
 from gpu_delin.tables.spec import Chunk
 
 log = logging.getLogger(__name__)
@@ -34,25 +33,26 @@ def in_batches(
 
     `start_over` is told to forget the chunks of a record that was left half done.
     """
-    in_hand: deque[Source] = deque()
+    in_hand: dict[str, Source] = {}  # the engine returns records in any order
 
     def records() -> Iterator[Record | Rejected]:
         for source in sources:
-            in_hand.append(source)
+            in_hand[source.name] = source
             yield _open(source, options)
 
     while True:
         try:
             for chunk in run(records()):
-                for _ in range(chunk.tables["records"].num_rows):
-                    in_hand.popleft()
+                for name in chunk.tables["records"]["record"].to_pylist():
+                    in_hand.pop(name, None)
                 yield chunk
             return
         except Exception as error:
             start_over()
             is_explained = isinstance(error, MemoryError) and bool(in_hand)  # by their number
-            while in_hand:
-                is_explained |= yield from _alone(run, in_hand.popleft(), options)
+            for source in in_hand.values():
+                is_explained |= yield from _alone(run, source, options)
+            in_hand.clear()
             if not is_explained:
                 raise
 
@@ -63,8 +63,7 @@ def retry_one_by_one(
     """Delineate one record at a time, with a trace in `folder` of which one it is.
 
     A record that crashes its worker ends the trace of every `dead` attempt at the same place.
-    A worker that was killed from outside ends it at another, or leaves none, or had got
-    further into a long record than the one before.
+    A worker that was killed from outside ends it at another, or leaves none.
     """
     blamed = _crashing_records(dead)
     with (folder / _TRACE).open("wb", buffering=0) as trace:
@@ -90,7 +89,7 @@ def _crashing_records(attempts: Iterable[Path]) -> set[int]:
     for attempt in attempts:
         with suppress(FileNotFoundError):
             trace = (attempt / _TRACE).read_bytes()
-            if trace.endswith(_ENTERED) and not has_advanced(attempt):
+            if trace.endswith(_ENTERED):
                 deaths[trace.count(_LEFT)] += 1
     return {place for place, count in deaths.items() if count >= _CRASHES_TO_BLAME}
 

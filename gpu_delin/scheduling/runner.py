@@ -16,7 +16,7 @@ from gpu_delin.scheduling.resources import allowed_cpus, visible_gpus
 from gpu_delin.scheduling.state import RunState
 from gpu_delin.scheduling.task import Job, PartSummary, explaining_write_errors
 from gpu_delin.scheduling.work_queue import WorkQueue
-from gpu_delin.store import layout, saved_windows
+from gpu_delin.store import layout
 from gpu_delin.store.done_index import DoneIndex
 from gpu_delin.store.parquet import TableFile
 from gpu_delin.store.prepare import working_in
@@ -89,7 +89,6 @@ def run(
     try:
         with working_in(folder, settings, paths, share, overwrite) as transaction:
             done = DoneIndex(folder, share)
-            saved_windows.discard(folder, done.is_done)
             queue = WorkQueue(s for s in itertools.chain([first], sources) if done.claim(s.name))
             description = {"inputs": list(map(str, paths)), "shard": str(share)}
             state = RunState(Job(transaction, settings, backend), queue, description)

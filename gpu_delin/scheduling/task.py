@@ -7,14 +7,12 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from functools import partial
 
 from gpu_delin.engine import Engine
 from gpu_delin.errors import DelinError
 from gpu_delin.io import Source
 from gpu_delin.scheduling import crash_isolation
 from gpu_delin.store.parquet import PartWriter
-from gpu_delin.store.saved_windows import SavedWindows
 from gpu_delin.store.settings import Settings
 from gpu_delin.store.transaction import Transaction
 
@@ -105,13 +103,11 @@ def _attempt(
     folder = job.transaction.begin(part)
     writer = PartWriter(folder)
     started = time.monotonic()
-    journal = SavedWindows(job.transaction.out, folder, job.settings, started + seconds)
-    run = partial(engine.run, journal=journal)
     timely, options = _until(started + seconds, sources), job.settings.read_options
     if abandoned:
-        chunks = crash_isolation.retry_one_by_one(run, timely, options, folder, abandoned)
+        chunks = crash_isolation.retry_one_by_one(engine.run, timely, options, folder, abandoned)
     else:
-        chunks = crash_isolation.in_batches(run, timely, options, writer.drop_unfinished)
+        chunks = crash_isolation.in_batches(engine.run, timely, options, writer.drop_unfinished)
     try:
         with closing(chunks):
             for chunk in chunks:
@@ -119,7 +115,6 @@ def _attempt(
                 writer.add(chunk)
                 on_progress(sum(writer.statuses.values()))
         writer.finish()
-        journal.drop_draft()
     except BaseException:
         writer.abandon()
         shutil.rmtree(folder, ignore_errors=True)  # so that only a death leaves one behind
@@ -127,7 +122,6 @@ def _attempt(
     failures = writer.failures[:FAILURES_SHOWN]
     summary = PartSummary(writer.statuses, failures, time.monotonic() - started, engine.backend)
     job.transaction.commit(folder, dataclasses.asdict(summary))
-    journal.discard()
 
 
 def _until(deadline: float, sources: Iterable[Source]) -> Iterator[Source]:

@@ -40,7 +40,7 @@ class DoneIndex:
         """Say whether this run is to do a record, and if so make room for its rows."""
         if not self._shard.holds(name):
             return False
-        if len(self._done) and self.is_done(digest(name)):
+        if len(self._done) and self._is_done(digest(name)):
             self.n_already_done += 1
             return False
         path = self._failed_in.pop(name, None)
@@ -57,7 +57,7 @@ class DoneIndex:
             if rows := [i for i, name in enumerate(names) if name in self._failed_in]:
                 yield take_rows(table, rows)
 
-    def is_done(self, key: bytes) -> bool:
+    def _is_done(self, key: bytes) -> bool:
         """`key` is the digest of a record's name."""
         at = self._done.searchsorted(key)
         return self._done[at : at + 1].tobytes() == key

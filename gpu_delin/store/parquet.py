@@ -142,7 +142,7 @@ class PartWriter:
             self.statuses[status] += statuses.count(status)
         if "failed" in statuses:
             tables |= self._set_failures_apart(tables["records"], statuses)
-        if statuses[0] == "ok":
+        if statuses[0] == "ok":  # a long record is alone in its last chunk too
             for name, rows in self._unfinished.replay():
                 self._files[name].add(rows)
         self.drop_unfinished()

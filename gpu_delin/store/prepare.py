@@ -15,7 +15,7 @@ import pyarrow as pa
 
 import gpu_delin
 from gpu_delin.errors import DelinError
-from gpu_delin.store import layout, saved_windows
+from gpu_delin.store import layout
 from gpu_delin.store.atomic import listing, place_first, sync, write_json
 from gpu_delin.store.parquet import write_empty
 from gpu_delin.store.settings import Settings
@@ -72,9 +72,8 @@ def working_in(
         with suppress(DelinError):  # the next run will close it, and this must hide no error
             transaction.close()
         if shard.total == 1:  # else another task may be about to open a session in it
-            for folder in (saved_windows.folder_in(out), out / layout.PENDING):
-                with suppress(OSError):
-                    folder.rmdir()
+            with suppress(OSError):
+                (out / layout.PENDING).rmdir()
 
 
 def _holds_result(out: Path) -> bool:
@@ -128,7 +127,6 @@ def _drop_orphans(out: Path) -> None:
 
 
 def _clear(out: Path) -> None:
-    saved_windows.discard(out)
     for name in (*SCHEMAS, layout.HISTORY):
         for path in listing(out / name):
             if layout.is_ours(path):

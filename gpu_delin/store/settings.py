@@ -9,6 +9,8 @@ from gpu_delin.io import ReadOptions
 from gpu_delin.stages.methods import load_method
 from gpu_delin.tables.spec import tables_made
 
+_NOT_OPTIONS = ("parameters", "weights")
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -40,7 +42,7 @@ class Settings:
 
     @property
     def tables(self) -> tuple[str, ...]:
-        return tables_made(points=self.points)
+        return tables_made(**vars(self))
 
     def differences(self, manifest: Mapping[str, Any]) -> list[str]:
         """Say, a phrase each, how a stored result was made otherwise."""
@@ -60,7 +62,8 @@ def installed_weights(method: str) -> str | None:
 
 
 def _flat(settings: Mapping[str, Any]) -> dict[str, Any]:
-    options = {f"--{name}": settings.get(name) for name in ("leads", "fs", "points")}
+    names = (field.name for field in dataclasses.fields(Settings))
+    options = {f"--{n}": settings.get(n) for n in names if n not in _NOT_OPTIONS}
     parameters = {f"parameter {k}": v for k, v in settings.get("parameters", {}).items()}
     return parameters | options | {"weights": settings.get("weights")}
 

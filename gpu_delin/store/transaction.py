@@ -25,9 +25,10 @@ from gpu_delin.errors import DelinError
 from gpu_delin.store import layout
 from gpu_delin.store.atomic import listing, move, sync, unique_name, write_json
 from gpu_delin.store.shard import Shard
+from gpu_delin.tables.spec import TABLES
 
 FAILED = "failed"  # the staged file with the failed rows of `records`
-_PUBLISHING_ORDER = ("waves", "beats", "leads", "points", "records", FAILED)
+_PUBLISHING_ORDER = (*(name for name in TABLES if name != "records"), "records", FAILED)
 _ATTEMPT = "attempt-"
 _DONE = "done"
 _RECEIPT = "summary.json"

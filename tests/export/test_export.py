@@ -12,6 +12,7 @@ from gpu_delin.cli import main
 from gpu_delin.export import common, export_annotations, export_csv
 from gpu_delin.io import find_sources
 from gpu_delin.store import layout
+from gpu_delin.store.parquet import TableFile
 from gpu_delin.synthetic import generate_ecg, write_record
 from gpu_delin.tables.spec import FORMAT_VERSION, SCHEMAS
 from tests.io.recordings import write_wfdb
@@ -99,6 +100,21 @@ def test_text_stays_text_in_a_spreadsheet(tmp_path):
     with (tmp_path / "leads.csv").open(encoding="utf-8-sig") as file:
         (row,) = csv.DictReader(file)
     assert (row["lead"], row["channel"], row["q_mv"], row["r_mv"]) == ("'-aVR", "-1", "-0.25", "")
+
+
+def test_truths_and_lists_are_stored_and_exported(tmp_path, monkeypatch):
+    schema = pa.schema({"record": pa.string(), "whole": pa.bool_(), "mv": pa.list_(pa.float32())})
+    monkeypatch.setitem(SCHEMAS, "leads", schema)
+    out = write_result(tmp_path / "out", records=[record_row()], leads=[])
+    file = TableFile(out / "leads" / "part-0.parquet")
+    file.add(pa.table([["r"] * 3, [True, False, None], [[-0.1, np.nan, None], [], None]], schema))
+    file.finish()
+    export_csv(out, tmp_path, ["leads"])
+    assert (tmp_path / "leads.csv").read_text().splitlines()[1:] == [
+        '"r",true,"[-0.1,null,null]"',
+        '"r",false,"[]"',
+        '"r",,',
+    ]
 
 
 def test_only_an_earlier_export_is_replaced(tmp_path, capsys):

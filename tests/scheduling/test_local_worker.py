@@ -81,8 +81,9 @@ def test_a_killed_worker_is_replaced_and_no_record_blamed(large, large_result, o
 def test_a_worker_that_dies_just_after_committing_doubles_nothing(mixed, mixed_result, out):
     dying = """
 import os
-from gpu_delin.store.saved_windows import SavedWindows
-SavedWindows.discard = lambda self: os._exit(1)
+from gpu_delin.store.transaction import Transaction
+commit = Transaction.commit
+Transaction.commit = lambda *given: commit(*given) or os._exit(1)
 """
     _, printed = finish(start(mixed, "-o", out, script=dying + runs.IN_SHORT_PARTS))
     assert "10 ok, 3 failed, 1 skipped" in printed

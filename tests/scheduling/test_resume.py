@@ -11,6 +11,7 @@ import time
 
 import pytest
 
+from gpu_delin.engine import Engine
 from gpu_delin.errors import DelinError
 from gpu_delin.io import ReadOptions, find_sources, open_record
 from gpu_delin.scheduling import crash_isolation
@@ -175,6 +176,27 @@ def test_a_record_that_makes_its_batch_raise_fails_alone(sound, out, tmp_path, m
     assert counts(run(archive, out)) == (11, 1, 0, 0)
     assert statuses(out)["ward0/odd"] == "failed"
     assert_same_tables(out, tmp_path / "expected", ["waves", "beats", "leads"])
+
+
+@pytest.mark.usefixtures("in_this_process")
+def test_the_engine_may_return_records_in_any_order(mixed, mixed_result, out, monkeypatch):
+    in_order = Engine.run
+
+    def backwards_until_memory_ends(engine, records):
+        for place, record in enumerate(reversed(list(records))):
+            if place == 5:
+                raise MemoryError
+            yield from in_order(engine, [record])
+
+    monkeypatch.setattr(Engine, "run", backwards_until_memory_ends)
+    assert counts(run(mixed, out)) == (10, 3, 1, 0)
+    assert_same_tables(out, mixed_result)
+
+
+def test_windows_that_an_older_version_saved_do_no_harm(sound, out):
+    (out / layout.PENDING / "windows").mkdir(parents=True)
+    (out / layout.PENDING / "windows" / "00ff-1a-2b").write_bytes(b"rows")
+    assert run(sound, out).ok == run(sound, out).already_done == 10
 
 
 def test_an_error_that_is_no_records_fault_ends_the_run(large, out, monkeypatch):
