@@ -13,11 +13,13 @@ dependencies:
   - flask>=3.1
   - h5py>=3.11
   - jinja2>=3.1
+  - lxml>=6
   - matplotlib>=3.9
   - numpy>=2.0
   - pandas>=2.2.3
   - plotly>=6.0
   - pyarrow>=17
+  - pydicom>=3
   - pywavelets>=1.6
   - scipy>=1.13
   - tqdm>=4.66

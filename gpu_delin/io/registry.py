@@ -25,6 +25,11 @@ FORMATS = {
     "matlab": (".mat",),
     "npy": (".npy", ".npz"),
     "csv": (".csv", ".tsv", ".txt"),
+    "xml": (".xml",),
+    "dicom": (".dcm", ".dicom"),
+    "scp": (".scp",),
+    "ishne": (".ecg",),
+    "biopac": (".acq",),
 }
 FORMAT_OF = {extension: name for name, extensions in FORMATS.items() for extension in extensions}
 
