@@ -55,6 +55,7 @@ class Record:
     dtype: np.dtype[Any]  # one of SAMPLE_TYPES
     read: Callable[[int, NDArray[Any]], None]
     metadata: Metadata = NO_METADATA
+    beats: NDArray[np.int64] | None = None  # given by the user: sorted samples within the record
 
     def __post_init__(self) -> None:
         if not self.leads:

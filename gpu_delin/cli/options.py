@@ -8,6 +8,7 @@ from gpu_delin.cli.params import read_params
 from gpu_delin.devices import BACKENDS
 from gpu_delin.engine import Engine
 from gpu_delin.io import ReadOptions
+from gpu_delin.io.source import UNITS
 from gpu_delin.record import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from gpu_delin.stages.methods import DEFAULT_METHOD, METHOD_NAMES
 
@@ -37,6 +38,12 @@ def add_read_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--fs", type=_rate, metavar="HZ", help="the sampling rate of files that do not give one"
     )
+    parser.add_argument("--units", choices=UNITS, help="the unit of files that do not give one")
+    parser.add_argument(
+        "--beats",
+        metavar="EXTENSION",
+        help="find the waves around the beats of the WFDB annotation file beside each record",
+    )
 
 
 def parameters_from(args: argparse.Namespace) -> dict[str, Any]:
@@ -48,7 +55,7 @@ def engine_from(args: argparse.Namespace) -> Engine:
 
 
 def read_options_from(args: argparse.Namespace) -> ReadOptions:
-    return ReadOptions(leads=args.leads, fs=args.fs)
+    return ReadOptions.among(vars(args))
 
 
 def _names(text: str) -> tuple[str, ...]:

@@ -18,7 +18,7 @@ from gpu_delin.viz.plot.stored import StoredResult
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("input", type=Path, metavar="INPUT", help="a record; with --record, a folder or archive")
+    add("input", metavar="INPUT", help="a record; with --record, a folder or archive")
     add("-o", "--out", required=True, type=Path, metavar="FILE", help="a .png, .svg or .pdf file")
     add("--record", metavar="NAME", help="which record of INPUT, named as in a result")
     add("--start", type=float, default=0, metavar="S", help="seconds from the record's start")
@@ -80,8 +80,8 @@ def _stored(source: Source, args: argparse.Namespace) -> tuple[Record, range, Pl
         raise UsageError(
             "--result draws waves as they were stored: leave out --method and --params"
         )
-    given, stored = options.read_options_from(args), result.read_options
-    record = open_record(source, ReadOptions(given.leads or stored.leads, given.fs or stored.fs))
+    given = {name: value for name, value in vars(args).items() if value is not None}
+    record = open_record(source, ReadOptions.among(result.manifest | given))
     span = choose_span(record, args.start, args.duration)
     name, part = result.locate(possible_names(source))
     return record, span, result.findings(name, part, record, span)

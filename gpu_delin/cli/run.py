@@ -12,7 +12,7 @@ from gpu_delin.cli import options
 from gpu_delin.scheduling import Summary, run
 from gpu_delin.scheduling.progress import per_second
 from gpu_delin.store.shard import Shard
-from gpu_delin.wording import counted
+from gpu_delin.wording import by_extension, counted
 
 SOME_FAILED = 3
 STOPPED_BY_SIGNAL = 128  # plus its number, as in a shell
@@ -20,7 +20,7 @@ STOPPED_BY_SIGNAL = 128  # plus its number, as in a shell
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("inputs", nargs="+", type=Path, metavar="INPUT", help="a record, a folder or a ZIP archive")
+    add("inputs", nargs="+", metavar="INPUT", help="a record, folder or archive, or its URL")
     add("-o", "--out", required=True, type=Path, help="folder of the result; an old one is resumed")
     options.add_method_options(parser)
     options.add_read_options(parser)
@@ -68,6 +68,8 @@ def _run(args: argparse.Namespace) -> Summary:
             params=params,
             leads=read.leads,
             fs=read.fs,
+            units=read.units,
+            beats=read.beats,
             points=args.points,
             workers=args.workers,
             client=client,
@@ -89,6 +91,8 @@ def _closing_words(summary: Summary, out: Path) -> str:
     ]
     if summary.already_done:
         lines.append(f"{counted(summary.already_done, 'record')} had been done before.")
+    if summary.other_files:
+        lines.append(f"Files of other kinds were passed over: {by_extension(summary.other_files)}.")
     lines.append(f"The tables are in {out}.")
     if summary.failed:
         lines.append(f"{out / 'records'} says why each one failed. A new run tries them again.")

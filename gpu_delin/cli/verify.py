@@ -9,7 +9,7 @@ from gpu_delin.cli import options
 from gpu_delin.devices import BACKENDS, open_device, resolve_backend
 from gpu_delin.errors import UsageError
 from gpu_delin.evaluation import verify
-from gpu_delin.io import find_sources, open_record
+from gpu_delin.io import find_sources, open_records
 from gpu_delin.record import Record, Rejected
 from gpu_delin.stages.methods import METHOD_NAMES, load_method
 
@@ -21,7 +21,6 @@ log = logging.getLogger(__name__)
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "inputs",
-        type=Path,
         nargs="*",
         metavar="INPUT",
         help="records or folders of them; default: a few generated ECGs",
@@ -70,11 +69,7 @@ def _records(args: argparse.Namespace) -> Iterator[Record | Rejected]:
     if not args.inputs:
         yield from verify.generated_records()
         return
-    for source in find_sources(args.inputs):
-        try:
-            yield open_record(source, options.read_options_from(args))
-        except Exception as error:  # whatever a reader raises, one record fails alone
-            yield Rejected.because(source.name, error)
+    yield from open_records(find_sources(args.inputs), options.read_options_from(args))
 
 
 def _describe(backend: str) -> str:

@@ -4,7 +4,6 @@ import argparse
 import os
 import sys
 import webbrowser
-from pathlib import Path
 from threading import Thread
 
 from gpu_delin.cli import options
@@ -13,7 +12,7 @@ from gpu_delin.io import find_sources
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("inputs", nargs="+", type=Path, metavar="INPUT", help="a record, a folder or a ZIP archive")
+    add("inputs", nargs="+", metavar="INPUT", help="a record, folder or archive, or its URL")
     options.add_method_options(parser)
     options.add_read_options(parser)
     add("--port", type=int, default=0, help="the port on 127.0.0.1 (default: any that is free)")

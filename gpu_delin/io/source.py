@@ -1,9 +1,13 @@
 """A record that was found but not yet opened, and the user's say in how to read it."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, NamedTuple, Self
 
-from gpu_delin.errors import RecordError
+from gpu_delin.errors import RecordError, UsageError
+
+UNITS = ("mV", "uV", "V")
 
 
 class Source(NamedTuple):
@@ -21,6 +25,25 @@ class Source(NamedTuple):
 class ReadOptions:
     leads: tuple[str, ...] | None = None  # names or channel numbers, in place of our choice
     fs: float | None = None  # for files that do not state their rate
+    units: str | None = None  # for files that do not state theirs
+    beats: str | None = None  # the extension of the annotation file that gives a record's beats
+
+    def __post_init__(self) -> None:
+        if self.units is not None and self.units not in UNITS:
+            raise UsageError(f"unknown units {self.units!r}: choose from {', '.join(UNITS)}")
+        if self.beats is not None and not re.fullmatch(r"[\w.-]+", str(self.beats)):
+            raise UsageError("--beats takes the extension of annotation files, such as atr")
+
+    @classmethod
+    def among(cls, settings: Mapping[str, Any]) -> Self:
+        """Pick the options out of a result's settings, or a command's arguments."""
+        values: dict[str, Any] = {field.name: settings.get(field.name) for field in fields(cls)}
+        values["leads"] = tuple(values["leads"] or ()) or None
+        return cls(**values)
+
+    def unit(self, stated: str) -> str:
+        """Return the file's own unit, or else the user's."""
+        return stated or self.units or ""
 
     def rate(self, stated: float | None) -> float:
         """Return the file's own rate, or else the user's."""

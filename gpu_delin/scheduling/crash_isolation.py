@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from gpu_delin.errors import DelinError
-from gpu_delin.io import ReadOptions, Source, open_record
+from gpu_delin.io import ReadOptions, Source, open_records
 from gpu_delin.record import Record, Rejected
 from gpu_delin.tables.spec import Chunk
 
@@ -35,14 +35,14 @@ def in_batches(
     """
     in_hand: dict[str, Source] = {}  # the engine returns records in any order
 
-    def records() -> Iterator[Record | Rejected]:
+    def taken() -> Iterator[Source]:
         for source in sources:
             in_hand[source.name] = source
-            yield _open(source, options)
+            yield source
 
     while True:
         try:
-            for chunk in run(records()):
+            for chunk in run(open_records(taken(), options)):
                 for name in chunk.tables["records"]["record"].to_pylist():
                     in_hand.pop(name, None)
                 yield chunk
@@ -97,7 +97,7 @@ def _crashing_records(attempts: Iterable[Path]) -> set[int]:
 def _alone(run: Run, source: Source, options: ReadOptions) -> Generator[Chunk, None, bool]:
     """Return whether the record made the engine raise."""
     try:
-        yield from run([_open(source, options)])
+        yield from run(open_records([source], options))
     except (RuntimeError, OSError):  # the device or the machine: every record would fail
         raise
     except Exception as error:
@@ -105,11 +105,3 @@ def _alone(run: Run, source: Source, options: ReadOptions) -> Generator[Chunk, N
         yield from run([Rejected.because(source.name, error)])
         return True
     return False
-
-
-def _open(source: Source, options: ReadOptions) -> Record | Rejected:
-    try:
-        return open_record(source, options)
-    except Exception as error:
-        log.debug("cannot open %s", source.name, exc_info=True)
-        return Rejected.because(source.name, error)

@@ -3,14 +3,15 @@
 import itertools
 import logging
 import os
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gpu_delin.devices import BACKENDS, resolve_backend
 from gpu_delin.errors import BackendError, DelinError, UsageError
-from gpu_delin.io import ReadOptions, find_sources
+from gpu_delin.io import ReadOptions, absolute, find_candidates, without_credentials
 from gpu_delin.scheduling.processes import may_have_children
 from gpu_delin.scheduling.resources import allowed_cpus, visible_gpus
 from gpu_delin.scheduling.state import RunState
@@ -23,6 +24,7 @@ from gpu_delin.store.prepare import working_in
 from gpu_delin.store.settings import Settings
 from gpu_delin.store.shard import Shard
 from gpu_delin.store.transaction import FAILED
+from gpu_delin.wording import by_extension
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -48,6 +50,7 @@ class Summary:
     skipped: int  # they hold no ECG
     already_done: int  # by an earlier run, and not counted above
     seconds: float
+    other_files: dict[str, int] = field(default_factory=dict)  # how many have each extension
 
 
 def run(
@@ -59,6 +62,8 @@ def run(
     params: Mapping[str, Any] | None = None,
     leads: Sequence[str] | None = None,
     fs: float | None = None,
+    units: str | None = None,
+    beats: str | None = None,
     points: bool = False,
     workers: int | None = None,
     client: "Client | None" = None,
@@ -74,23 +79,26 @@ def run(
     DelinError means that the job could not be done, and leaves what was saved intact.
     """
     given = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
-    paths = [Path(os.path.abspath(path)) for path in given]  # noqa: PTH100 (links keep their names)
+    places = list(map(absolute, given))
+    paths = list(map(without_credentials, places))
     folder, share = layout.for_arrow(Path(out).resolve()), Shard.checked(*shard)
     _check_options(backend, workers, client, share, overwrite)
     names = [leads] if isinstance(leads, str) else leads
-    options = ReadOptions(leads=None if names is None else tuple(names), fs=fs)
+    options = ReadOptions(None if names is None else tuple(names), fs, units, beats)
     settings = Settings.of(method, params, options, points)
     if client is None:
         backend = _local_backend(backend)
 
-    sources = find_sources(paths)
+    other_files: Counter[str] = Counter()
+    sources = find_candidates(places, other_files)
     if (first := next(sources, None)) is None:
-        raise DelinError(f"no records found in {', '.join(map(str, paths)) or 'no input'}")
+        only = f", only {by_extension(other_files)}" if other_files else ""
+        raise DelinError(f"no records found in {', '.join(paths) or 'no input'}{only}")
     try:
         with working_in(folder, settings, paths, share, overwrite) as transaction:
             done = DoneIndex(folder, share)
             queue = WorkQueue(s for s in itertools.chain([first], sources) if done.claim(s.name))
-            description = {"inputs": list(map(str, paths)), "shard": str(share)}
+            description = {"inputs": paths, "shard": str(share)}
             state = RunState(Job(transaction, settings, backend), queue, description)
             with explaining_write_errors(transaction):
                 _work(state, workers, client)
@@ -103,6 +111,7 @@ def run(
         **{status: state.statuses[status] for status in ("ok", "failed", "skipped")},
         already_done=done.n_already_done,
         seconds=state.elapsed_s,
+        other_files=dict(other_files),
     )
 
 
@@ -197,9 +206,9 @@ def _restore_failures(state: RunState, done: DoneIndex) -> None:
         transaction.commit(attempt, {})
 
 
-def _warn_of_other_inputs(out: Path, inputs: Sequence[Path], n_already_done: int) -> None:
+def _warn_of_other_inputs(out: Path, inputs: Sequence[str], n_already_done: int) -> None:
     first = layout.read_manifest(out)["inputs"]
-    pairs = zip(_name_roots(map(Path, first)), _name_roots(inputs), strict=False)
+    pairs = zip(_name_roots(map(Path, first)), _name_roots(map(Path, inputs)), strict=False)
     if any(then != now for then, now in pairs):
         log.warning(
             "%s was begun with %s, and already has %d records named like those given now. "

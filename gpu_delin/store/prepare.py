@@ -45,7 +45,7 @@ def timestamp() -> str:
 
 @contextmanager
 def working_in(
-    out: Path, settings: Settings, inputs: Sequence[Path], shard: Shard, overwrite: bool
+    out: Path, settings: Settings, inputs: Sequence[str], shard: Shard, overwrite: bool
 ) -> Iterator[Transaction]:
     """Open a session that has the shard's records to itself, in a folder fit for its rows."""
     clearing = out / layout.PENDING / _CLEARING
@@ -136,7 +136,7 @@ def _clear(out: Path) -> None:
     (out / layout.MANIFEST).unlink(missing_ok=True)
 
 
-def _create(transaction: Transaction, settings: Settings, inputs: Sequence[Path]) -> None:
+def _create(transaction: Transaction, settings: Settings, inputs: Sequence[str]) -> None:
     """Add whatever is missing of an empty result. Other shards may be doing the same."""
     out, draft = transaction.out, transaction.draft
     if not (out / layout.MANIFEST).exists():

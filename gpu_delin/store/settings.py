@@ -21,6 +21,8 @@ class Settings:
     weights: str | None  # a digest, for a method that has any
     leads: list[str] | None
     fs: float | None
+    units: str | None
+    beats: str | None
     points: bool
 
     @classmethod
@@ -33,12 +35,14 @@ class Settings:
             installed_weights(method),
             None if options.leads is None else list(options.leads),
             None if options.fs is None else float(options.fs),
+            options.units,
+            options.beats,
             bool(points),
         )
 
     @property
     def read_options(self) -> ReadOptions:
-        return ReadOptions(leads=None if self.leads is None else tuple(self.leads), fs=self.fs)
+        return ReadOptions.among(vars(self))
 
     @property
     def tables(self) -> tuple[str, ...]:

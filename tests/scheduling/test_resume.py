@@ -14,7 +14,6 @@ import pytest
 from gpu_delin.engine import Engine
 from gpu_delin.errors import DelinError
 from gpu_delin.io import ReadOptions, find_sources, open_record
-from gpu_delin.scheduling import crash_isolation
 from gpu_delin.scheduling.task import Job, write_part
 from gpu_delin.store import layout
 from gpu_delin.store.prepare import working_in
@@ -143,7 +142,7 @@ def test_of_two_executions_of_a_task_only_the_first_to_commit_counts(sound, out)
 def test_work_starts_before_the_listing_ends(large, out, monkeypatch):
     listed, listed_at_first_record = [], []
 
-    def counting(inputs):
+    def counting(inputs, other_files):
         for source in find_sources(inputs):
             listed.append(source)
             yield source
@@ -152,8 +151,8 @@ def test_work_starts_before_the_listing_ends(large, out, monkeypatch):
         listed_at_first_record.append(len(listed))
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("gpu_delin.scheduling.runner.find_sources", counting)
-    monkeypatch.setattr(crash_isolation, "open_record", stopping)
+    monkeypatch.setattr("gpu_delin.scheduling.runner.find_candidates", counting)
+    monkeypatch.setattr("gpu_delin.io.read_ahead.open_record", stopping)
     with pytest.raises(KeyboardInterrupt):
         run(large, out)
     assert listed_at_first_record[0] <= 256
@@ -172,7 +171,7 @@ def test_a_record_that_makes_its_batch_raise_fails_alone(sound, out, tmp_path, m
             record.channels = ("not a number", "nor this")
         return record
 
-    monkeypatch.setattr(crash_isolation, "open_record", spoiling)
+    monkeypatch.setattr("gpu_delin.io.read_ahead.open_record", spoiling)
     assert counts(run(archive, out)) == (11, 1, 0, 0)
     assert statuses(out)["ward0/odd"] == "failed"
     assert_same_tables(out, tmp_path / "expected", ["waves", "beats", "leads"])
@@ -200,11 +199,11 @@ def test_windows_that_an_older_version_saved_do_no_harm(sound, out):
 
 
 def test_an_error_that_is_no_records_fault_ends_the_run(large, out, monkeypatch):
-    def breaking_off(inputs):
+    def breaking_off(inputs, other_files):
         yield from itertools.islice(find_sources(inputs), 256)
         raise KeyError("a fault in the listing")
 
-    monkeypatch.setattr("gpu_delin.scheduling.runner.find_sources", breaking_off)
+    monkeypatch.setattr("gpu_delin.scheduling.runner.find_candidates", breaking_off)
     with pytest.raises(KeyError, match="listing"):
         run(large, out)
 

@@ -32,13 +32,12 @@ A_PART_FOR_EACH_RECORD = IN_SHORT_PARTS.replace("= 0.1", "= -1")
 # Loaded into workers: a reader that takes its process down on records named "poison".
 POISON = """
 import os
-from gpu_delin.scheduling import crash_isolation
-from gpu_delin.io import open_record
+from gpu_delin.io import open_record, read_ahead
 def crashing(source, options):
     if "poison" in source.name:
         os._exit(139)
     return open_record(source, options)
-crash_isolation.open_record = crashing
+read_ahead.open_record = crashing
 """
 
 

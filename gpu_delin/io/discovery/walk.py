@@ -5,6 +5,7 @@
 
 import logging
 import os
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -40,6 +41,10 @@ def find_sources(inputs: Sequence[str | Path]) -> Iterator[Source]:
     if len(paths) == 1:
         return _input_sources(*paths.values())
     return _told_apart(list(paths.values()))
+
+
+def find_candidates(inputs: Sequence[str | Path], other_files: Counter[str]) -> Iterator[Source]:
+    return find_sources(inputs)
 
 
 def _resolve(given: str, alone: bool) -> str | None:

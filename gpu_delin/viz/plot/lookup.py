@@ -9,9 +9,9 @@ from gpu_delin.errors import DelinError, UsageError
 from gpu_delin.io import Source, find_sources
 
 
-def find_named(inputs: Sequence[Path], names: set[str]) -> dict[str, Source]:
+def find_named(inputs: Sequence[str | Path], names: set[str]) -> dict[str, Source]:
     """Return those of the records that exist. Listing an archive can take minutes: try without."""
-    found = {name: source for name in names if (source := _wfdb_record_in(inputs[0], name))}
+    found = {name: source for name in names if (source := _wfdb_record_in(Path(inputs[0]), name))}
     if len(found) < len(names):
         for source in find_sources(inputs):
             if source.name in names:
@@ -21,7 +21,7 @@ def find_named(inputs: Sequence[Path], names: set[str]) -> dict[str, Source]:
     return found
 
 
-def find_one(path: Path, name: str | None) -> Source:
+def find_one(path: str | Path, name: str | None) -> Source:
     """Return the record with this name, or without a name the only one."""
     if name is not None:
         if source := find_named([path], {name}).get(name):

@@ -23,8 +23,7 @@ class StoredResult:
 
     @property
     def read_options(self) -> ReadOptions:
-        leads = self.manifest["leads"]
-        return ReadOptions(tuple(leads) if leads else None, self.manifest["fs"])
+        return ReadOptions.among(self.manifest)
 
     def locate(self, names: list[str]) -> tuple[str, str]:
         """Return the first of `names` that the result holds, and its part."""
