@@ -33,7 +33,7 @@ class Stored(NamedTuple):
     fs: float
     n_samples: int
     leads: Sequence[Lead]
-    read_rows: ReadRows  # of a type in SAMPLE_TYPES, with invalid samples as in Record
+    read_rows: ReadRows  # int16 or int32, whose lowest value is an invalid sample
 
 
 def cart_record(name: str, stored: Stored, metadata: Metadata, options: ReadOptions) -> Record:
@@ -51,10 +51,11 @@ def cart_record(name: str, stored: Stored, metadata: Metadata, options: ReadOpti
 
     def read(start: int, out: NDArray[Any]) -> None:
         signals = stored.read_rows(start, start + len(out)).T
-        if derived:
-            limb = _derive([lead.name for lead in derived], signals, stored.leads)
-            signals = np.concatenate([_as_floats(signals), limb])
-        out[:] = signals[channels].T
+        for column, channel in zip(out.T, channels, strict=True):
+            if channel >= len(signals):
+                column[:] = _derive(leads[channel].name, signals, stored.leads)
+            else:
+                column[:] = _as_floats(signals[channel]) if derived else signals[channel]
 
     scales = [leads[channel].mv_per_unit for channel in channels]
     return Record(
@@ -74,10 +75,9 @@ def _is_known(mv_per_unit: float) -> bool:
     return 1e-12 < abs(mv_per_unit) < 1e6
 
 
-def _as_floats(signals: NDArray[Any]) -> NDArray[np.float32]:
-    floats = signals.astype(np.float32)
-    if signals.dtype.kind == "i":
-        floats[signals == np.iinfo(signals.dtype).min] = np.nan
+def _as_floats(samples: NDArray[Any]) -> NDArray[np.float32]:
+    floats = samples.astype(np.float32)
+    floats[samples == -(1 << 8 * samples.itemsize - 1)] = np.nan
     return floats
 
 
@@ -87,12 +87,11 @@ def _i_and_ii(leads: Sequence[Lead]) -> list[int]:
     return [channel_of["I"], channel_of["II"]] if {"I", "II"} <= channel_of.keys() else []
 
 
-def _derive(names: Sequence[str], signals: NDArray[Any], leads: Sequence[Lead]) -> NDArray[Any]:
-    """Return limb leads in the units of lead I."""
-    i, ii = _i_and_ii(leads)
-    weights = np.array([_LIMB_LEADS[name] for name in names], np.float32)
-    weights[:, 1] *= leads[ii].mv_per_unit / leads[i].mv_per_unit
-    return weights[:, :1] * _as_floats(signals[i]) + weights[:, 1:] * _as_floats(signals[ii])
+def _derive(name: str, signals: NDArray[Any], leads: Sequence[Lead]) -> NDArray[Any]:
+    """Return a limb lead in the units of lead I."""
+    (i, ii), (of_i, of_ii) = _i_and_ii(leads), _LIMB_LEADS[name]
+    of_ii *= leads[ii].mv_per_unit / leads[i].mv_per_unit
+    return of_i * _as_floats(signals[i]) + of_ii * _as_floats(signals[ii])
 
 
 def _missing_limb_leads(leads: Sequence[Lead], dead: set[int]) -> list[Lead]:
@@ -115,7 +114,7 @@ def _dead_leads(stored: Stored) -> set[int]:
     for channel, lead in enumerate(stored.leads):
         if lead.name in _LIMB_LEADS and _is_known(lead.mv_per_unit):
             ratio = lead.mv_per_unit / stored.leads[sources[0]].mv_per_unit
-            (derived,) = _derive([lead.name], signals, stored.leads)
+            derived = _derive(lead.name, signals, stored.leads)
             if np.ptp(ratio * _as_floats(signals[channel]) - derived) <= _ROUNDING_UNITS:
                 dead.add(channel)
     return dead

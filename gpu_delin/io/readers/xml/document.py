@@ -25,7 +25,6 @@ _PARSING = {
     "remove_blank_text": True,
     "remove_comments": True,
     "remove_pis": True,
-    "collect_ids": False,
 }
 _ROOT_WITHIN_BYTES = MIB
 _BYTES_AT_ONCE = 256
@@ -36,7 +35,7 @@ class Document:
 
     def __init__(self, file: File) -> None:
         self._file = file
-        self._head = file.head(_ROOT_WITHIN_BYTES)
+        self._head = file.read(0, min(file.size(), _ROOT_WITHIN_BYTES))
         root = _first_element(self._head)
         self.root_name: str = root.tag.rpartition("}")[2]
         dtd = root.getroottree().docinfo.internalDTD
@@ -57,12 +56,12 @@ class Document:
             raise _malformed(error) from None
 
 
-def _first_element(head: bytes) -> Element:
+def _first_element(head: bytearray) -> Element:
     parser = etree.XMLPullParser(events=("start",), **_PARSING)
     for start in range(0, len(head), _BYTES_AT_ONCE):
         failure = None
         try:
-            parser.feed(head[start : start + _BYTES_AT_ONCE])
+            parser.feed(bytes(head[start : start + _BYTES_AT_ONCE]))
         except etree.XMLSyntaxError as error:
             failure = _malformed(error)  # it may lie behind the root's tag
         for _, element in parser.read_events():
