@@ -100,15 +100,6 @@ def find_kernel(name: str) -> Kernel:
     return Kernel(file, function, parameters, _layout(parameters))
 
 
-def all_kernels() -> list[Kernel]:
-    paths = sorted(KERNEL_FOLDER.rglob("*.cu"))
-    return [
-        find_kernel(f"{file}.{function}")
-        for file in (path.relative_to(KERNEL_FOLDER).with_suffix("").as_posix() for path in paths)
-        for function in re.findall(r"^KERNEL\((\w+),", _code(file), re.MULTILINE)
-    ]
-
-
 @cache
 def element_type(file: str, name: str) -> np.dtype[Any]:
     """Return the NumPy form of a number type, or of a struct that `file`.cu can see."""

@@ -8,9 +8,10 @@ import pytest
 from cpu_ref.parameters import MethodParameters, ParameterError, parameter
 from gpu_delin.devices import host_libraries, open_device
 from gpu_delin.devices.base import Buffer
-from gpu_delin.devices.signatures import all_kernels, find_kernel
+from gpu_delin.devices.signatures import find_kernel
 from gpu_delin.errors import BackendError
 from tests.gpu.workloads import JOBS, difference_from_reference, run_job
+from tests.support.kernels import all_kernels
 
 
 def unpack_arguments():

@@ -1,12 +1,10 @@
-"""What each kernel asks of a GPU: registers and memory by NVRTC's account, and blocks."""
+"""What each kernel asks of a GPU: registers by NVRTC's account, and blocks."""
 
-import functools
 import hashlib
 import json
+import os
 import re
-from dataclasses import dataclass
 
-from gpu_delin import transforms
 from gpu_delin.devices import cuda, nvrtc
 from gpu_delin.devices.signatures import joined_source
 from gpu_delin.engine import Engine
@@ -17,48 +15,28 @@ RECORD_SAMPLES = 12 * 5000
 RECORDS_IN_BATCH = cuda.LARGEST_BATCH_SAMPLES // RECORD_SAMPLES
 
 
-@dataclass(frozen=True)
-class Resources:
-    registers: int
-    spilled_bytes: int
-    stack_bytes: int
-    shared_bytes: int
-
-
-@functools.cache
-def kernel_resources(file, architecture):
-    """Compile a file, and return the Resources of each of its kernels by name."""
+def spilled_bytes(file, architecture):
+    """Compile a file, and return the bytes of registers that each kernel spills, by its name."""
     _, *sections = compiled(file, architecture)["log"].split("Compiling entry function '")
     return {
-        section.partition("'")[0]: Resources(
-            registers=int(re.search(r"Used (\d+) registers", section)[1]),
-            spilled_bytes=int(re.search(r"(\d+) bytes spill stores", section)[1]),
-            stack_bytes=int(re.search(r"(\d+) bytes stack frame", section)[1]),
-            shared_bytes=sum(map(int, re.findall(r"(\d+) bytes smem", section))),
-        )
+        section.partition("'")[0]: int(re.search(r"(\d+) bytes spill stores", section)[1])
         for section in sections
     }
 
 
-def run_typical(job, device, n_records):
-    """Run a method or a transform on records of 12 leads and 10 s at 500 Hz."""
-    records = resting_records(n_records)
-    with as_cuda(device):
-        if job == "atrous":
-            transforms.atrous([record.raw().T for record in records], 6, backend="cuda")
-        elif job == "cwt":
-            transforms.cwt([record.raw().T for record in records], range(1, 101), "gaus1", "cuda")
-        else:
-            list(Engine(job, backend="cuda").run(records))
-    return device
+def _launches(method, n_records):
+    with as_cuda(NotingDevice(cuda.LARGEST_BATCH_SAMPLES)) as device:
+        list(Engine(method, backend="cuda").run(resting_records(n_records)))
+    return device.launches
 
 
-def blocks_in_full_batch(job):
+def blocks_in_full_batch(method):
     """List each launch's kernel and blocks. A grid grows in step with the records."""
-    one, two = (run_typical(job, NotingDevice(cuda.LARGEST_BATCH_SAMPLES), n) for n in (1, 2))
     return [
         (name, first + (second - first) * (RECORDS_IN_BATCH - 1))
-        for (name, first), (_, second) in zip(one.launches, two.launches, strict=True)
+        for (name, first), (_, second) in zip(
+            _launches(method, 1), _launches(method, 2), strict=True
+        )
     ]
 
 
@@ -72,5 +50,7 @@ def compiled(file, architecture):
         assert result.image.startswith(b"\x7fELF")
         used = set(re.findall(r"^\s+(?:@\S+ )?([a-z][\w.]+)", result.ptx.decode(), re.MULTILINE))
         CACHE.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps({"log": result.log, "instructions": sorted(used)}))
+        draft = path.with_suffix(f".{os.getpid()}")  # another worker may be reading
+        draft.write_text(json.dumps({"log": result.log, "instructions": sorted(used)}))
+        draft.replace(path)
     return json.loads(path.read_text())

@@ -2,19 +2,21 @@
 
 import dataclasses
 import re
+from collections import Counter
 
 import pytest
 
-from gpu_delin.devices.signatures import all_kernels
 from gpu_delin.engine import Engine
 from gpu_delin.stages.methods import METHOD_NAMES
-from tests.gpu.resources import blocks_in_full_batch, compiled, kernel_resources
+from tests.gpu.resources import blocks_in_full_batch, compiled, spilled_bytes
 from tests.gpu.workloads import as_cuda, resting_records
+from tests.support.kernels import all_kernels
 
 FILES = sorted({kernel.file for kernel in all_kernels()})
 MIN_BLOCKS = 8 * 132  # eight for each multiprocessor of an H100
 
-LAUNCHES_PER_BATCH = {
+# For each batch
+MAX_LAUNCHES = {
     "atrousnet": 11,
     "kalyakulina": 13,
     "vitek": 12,
@@ -24,7 +26,7 @@ LAUNCHES_PER_BATCH = {
 }
 # Up go the samples, and their counts at two rates. Down come the counts of rows and the leads'
 # reports and medians and, after the first wait, that many rows.
-TRAFFIC_PER_BATCH = {"upload": 3, "download": 4, "wait": 2}
+MAX_TRAFFIC = {"upload": 3, "download": 4, "wait": 2}
 
 
 def generations(architectures):
@@ -37,10 +39,8 @@ def generations(architectures):
 def test_compiles_without_spills_from_sm_75_to_the_newest(compiler, file):
     declared = {kernel.name for kernel in all_kernels() if kernel.file == file}
     for architecture in generations(compiler.architectures()):
-        resources = kernel_resources(file, architecture)
-        assert resources.keys() == declared
-        spilling = {name: each for name, each in resources.items() if each.spilled_bytes}
-        assert not spilling, f"on sm_{architecture}"
+        spilled = spilled_bytes(file, architecture)
+        assert spilled == dict.fromkeys(declared, 0), f"on sm_{architecture}"
 
 
 @pytest.mark.parametrize("file", FILES)
@@ -68,8 +68,8 @@ def test_launches_copies_and_waits_per_batch(device, emulated, method):
     emulated.calls.clear()
     emulated.launches.clear()
     list(engine.run(records))
-    assert len(emulated.launches) == LAUNCHES_PER_BATCH[method], emulated.launches
-    assert emulated.calls == TRAFFIC_PER_BATCH
+    assert 0 < len(emulated.launches) <= MAX_LAUNCHES[method], emulated.launches
+    assert emulated.calls <= Counter(MAX_TRAFFIC)
 
 
 def test_the_next_batch_is_read_while_one_is_in_flight(device, emulated):

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from gpu_delin.devices import host_libraries
-from gpu_delin.devices.signatures import all_kernels, joined_source
+from gpu_delin.devices.signatures import joined_source
 from tests.gpu.workloads import JOBS, NotingDevice, as_cuda, difference_from_reference, run_job
 from tests.support.emulator.sanitized import SanitizedDevice, SanitizerReport
+from tests.support.kernels import all_kernels
 
 pytestmark = pytest.mark.usefixtures("host_compiler")
 

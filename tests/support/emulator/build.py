@@ -52,24 +52,6 @@ def sanitizer_server(sanitizer):
     return compile_cached("server", source, *flags)
 
 
-def meter():
-    source = (HERE / "meter.cpp").read_text()
-    return compile_cached("meter", source, "-O2", "-shared", "-fPIC", str(scheduler()))
-
-
-def metered_assembly(source):
-    """Compile to scalar assembly that leaves the space below the stack to our counters."""
-    scalar = ("-fno-tree-vectorize", "-fno-tree-loop-distribute-patterns", "-mno-red-zone")
-    hooks = [f"-D{name}=meter_{name}" for name in ("block_barrier", "warp_exchange")]
-    flags = ("-S", "-O2", "-fPIC", "-DMETERED", *scalar, *hooks)
-    return compile_cached("assembly", _with_shim(source), *flags)
-
-
-def metered_kernels(assembly):
-    flags = (*_LIBRARY, str(meter()), str(scheduler()))
-    return compile_cached("metered", assembly, *flags, language="assembler")
-
-
 def _with_shim(source):
     names = re.findall(r"^KERNEL\(\s*(\w+)", source, re.MULTILINE)
     exports = "".join(f"EXPORT_KERNEL({name})\n" for name in names)
@@ -77,14 +59,14 @@ def _with_shim(source):
     return f'#include "shim.h"\nnamespace {{\n#line 1 "joined.cu"\n{source}\n}}\n{exports}'
 
 
-def compile_cached(name, source, *flags, language="c++"):
+def compile_cached(name, source, *flags):
     headers = [path.read_text() for path in sorted(HERE.glob("*.h"))]
     key = hashlib.sha256(repr((source, headers, _COMMON, flags)).encode()).hexdigest()
     target = CACHE / f"{name}-{key[:20]}"
     if not target.exists():
         CACHE.mkdir(parents=True, exist_ok=True)
         partial = target.with_suffix(f".{os.getpid()}")
-        inputs = (f"-I{HERE}", f"-x{language}", "-", "-xnone")
+        inputs = (f"-I{HERE}", "-xc++", "-", "-xnone")
         command = [COMPILER, *_COMMON, *inputs, *flags, "-o", partial]
         done = subprocess.run(command, input=source, text=True, capture_output=True)
         if done.returncode:

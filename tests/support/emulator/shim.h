@@ -79,15 +79,6 @@ extern "C" void poison_shared_memory(int byte) {
     std::memset(__bss_start, byte, _end - __bss_start);
 }
 
-#ifdef METERED
-extern "C" void meter_end_of_phase();
-#else
-inline void meter_end_of_phase() {}
-#endif
-
-#define EXPORT_KERNEL(name)                              \
-    extern "C" void name##_thread_body(void** arguments) { \
-        shim::call(name, arguments);                         \
-        meter_end_of_phase();                                \
-    }                                                      \
+#define EXPORT_KERNEL(name)                                                               \
+    extern "C" void name##_thread_body(void** arguments) { shim::call(name, arguments); } \
     extern "C" int name##_parameter_sizes(int* sizes) { return shim::list_sizes(name, sizes); }
