@@ -2,20 +2,16 @@
 
 from dataclasses import dataclass
 from math import isqrt
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from cpu_ref.dsp.fir import extend, fir, fir_valid
+from cpu_ref.methods.common.pan_tompkins_thresholds import Peak, apply_thresholds
+from cpu_ref.methods.common.thinning import tallest_within
 from cpu_ref.parameters import MethodParameters, parameter
-from cpu_ref.types import Floats, Ints, MethodConfig, Rows, blank_waves
-
-LEARNING_RATE = np.float32(0.125)
-SEARCH_BACK_LEARNING_RATE = np.float32(0.25)
-SEARCH_BACK_THRESHOLD = np.float32(0.5)  # I2 over I1
-T_WAVE_SLOPE = np.float32(0.5)  # of the beat before
-RR_MEMORY = 8  # intervals
+from cpu_ref.types import Floats, MethodConfig, Rows, blank_waves
 
 PEAK_REACH_MS = 60  # a peak of the energy is its highest point this far to each side
 MAX_RR_MS = 1200  # a search back waits for no slower rhythm
@@ -23,11 +19,7 @@ TYPICAL_QRS_MS = 80
 SURROUNDINGS_MS = 500  # to each side of a beat
 QUIET = np.float32(0.15)  # energy, as a share of the beat's
 
-# The bounds that let the thresholds recover at once.
-HORIZON_MS = 3000
-LARGEST_UPDATE = np.float32(2)  # times the signal level
-LOWEST_SIGNAL = np.float32(0.25)  # times the tallest peak on the quieter side
-HIGHEST_NOISE = np.float32(0.5)  # times the signal level
+HORIZON_MS = 3000  # the peaks this near bound the signal level
 
 
 @dataclass(frozen=True)
@@ -94,12 +86,6 @@ class Detector:
         )
 
 
-class Peak(NamedTuple):
-    at: int  # the band-passed lead's largest deflection
-    height: np.float32  # of the energy
-    slope: np.float32
-
-
 def find_beats(filtered: Floats, wide_band: Floats, detector: Detector) -> Rows:
     """Return a lead's beats. Their `confidence` is the share of quiet samples around them.
 
@@ -112,19 +98,12 @@ def find_beats(filtered: Floats, wide_band: Floats, detector: Detector) -> Rows:
     peaks = _energy_peaks(energy, filtered, wide_band, detector)
     at, heights = np.array([peak.at for peak in peaks]), np.array([peak.height for peak in peaks])
     peaks = [peaks[i] for i in tallest_within(at, heights, detector.refractory)]
-    beats = _apply_thresholds(peaks, len(filtered), detector)
+    beats = apply_thresholds(peaks, len(filtered), detector)
 
     marks = blank_waves(len(beats))
     marks["peak"] = [beat.at for beat in beats]
     marks["confidence"] = [_quiet_share(beat, energy[reach:-reach], detector) for beat in beats]
     return marks
-
-
-def tallest_within(at: Ints, heights: Floats, distance: int) -> list[int]:
-    """Return which points are the tallest, or the first such, of all nearer than `distance`."""
-    starts = np.searchsorted(at, at - distance, side="right")
-    stops = np.searchsorted(at, at + distance)
-    return [i for i, start in enumerate(starts) if start + heights[start : stops[i]].argmax() == i]
 
 
 def _derivative(x: Floats) -> Floats:
@@ -156,65 +135,3 @@ def _energy_peaks(
 def _quiet_share(beat: Peak, energy: Floats, detector: Detector) -> np.float32:
     around = energy[max(beat.at - detector.surroundings, 0) : beat.at + detector.surroundings]
     return np.float32(np.sum(around < QUIET * beat.height)) / np.float32(len(around))
-
-
-def _signal_bounds(peaks: list[Peak], n: int, horizon: int) -> list[tuple[np.float32, np.float32]]:
-    """Return, for each peak, the range of signal levels that the peaks around it bear out."""
-    at, heights = np.array([peak.at for peak in peaks]), np.array([peak.height for peak in peaks])
-
-    def tallest(start: int) -> np.float32:
-        start = max(min(start, n - 1 - horizon), 0)
-        return heights[(start <= at) & (at <= start + horizon)].max()
-
-    sides = [(tallest(peak.at - horizon), tallest(peak.at)) for peak in peaks]
-    return [(LOWEST_SIGNAL * min(behind, ahead), ahead) for behind, ahead in sides]
-
-
-def _is_overdue(beats: list[Peak], now: int, detector: Detector) -> bool:
-    recent = beats[-RR_MEMORY - 1 :]
-    rr = detector.longest_rr
-    if len(recent) > 1:
-        rr = min(rr, (recent[-1].at - recent[0].at) // (len(recent) - 1))
-    waited = now - (beats[-1].at if beats else 0)
-    return bool(np.float32(waited) > detector.overdue_rr * np.float32(rr))
-
-
-def _is_t_wave(peak: Peak, beats: list[Peak], detector: Detector) -> bool:
-    soon = bool(beats) and peak.at - beats[-1].at < detector.t_wave
-    return soon and bool(peak.slope < T_WAVE_SLOPE * beats[-1].slope)
-
-
-def _learn(level: np.float32, height: np.float32, rate: np.float32) -> np.float32:
-    return level + rate * (min(height, LARGEST_UPDATE * level) - level)
-
-
-def _apply_thresholds(peaks: list[Peak], n: int, detector: Detector) -> list[Peak]:
-    bounds = _signal_bounds(peaks, n, detector.horizon)
-    signal_level, noise_level = detector.typical_energy, np.float32(0)  # SPKI and NPKI
-    beats: list[Peak] = []
-    spare = None  # the index of the tallest peak between I2 and I1 since the last beat
-    index = 0
-    while True:
-        now = peaks[index].at if index < len(peaks) else n
-        if spare is not None and _is_overdue(beats, now, detector):
-            level = np.clip(signal_level, *bounds[spare])
-            signal_level = _learn(level, peaks[spare].height, SEARCH_BACK_LEARNING_RATE)
-            beats.append(peaks[spare])
-            index, spare = spare + 1, None
-            continue
-        if index == len(peaks):
-            return beats
-
-        peak, level = peaks[index], np.clip(signal_level, *bounds[index])
-        noise = min(noise_level, HIGHEST_NOISE * level)
-        threshold = noise + detector.threshold * (level - noise)  # I1
-        possible = not _is_t_wave(peak, beats, detector)
-        if possible and peak.height > threshold:
-            signal_level, spare = _learn(level, peak.height, LEARNING_RATE), None
-            beats.append(peak)
-        else:
-            noise_level = noise + LEARNING_RATE * (min(peak.height, threshold) - noise)
-            to_beat = SEARCH_BACK_THRESHOLD * threshold if spare is None else peaks[spare].height
-            if possible and detector.search_back and peak.height > to_beat:
-                spare = index
-        index += 1

@@ -6,7 +6,8 @@ from typing import Self
 import numpy as np
 
 from cpu_ref.methods.common.match_leads import group_marks
-from cpu_ref.methods.common.pan_tompkins import DetectorParameters, tallest_within
+from cpu_ref.methods.common.pan_tompkins import DetectorParameters
+from cpu_ref.methods.common.thinning import tallest_within
 from cpu_ref.parameters import parameter
 from cpu_ref.types import NONE, CleanWindow, MethodConfig, Rows, blank_waves
 

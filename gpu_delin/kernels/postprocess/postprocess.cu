@@ -3,7 +3,6 @@
 #include "postprocess/medians.h"
 #include "postprocess/resolve_overlaps.h"
 #include "postprocess/snap_peaks.h"
-#include "portable/prefetch.h"
 
 // What `order_waves` leaves for `write_rows`.
 struct Sequences {
@@ -42,13 +41,13 @@ DEVICE void prefetch_next_lead(const RawLeads& recorded, i64 window, int lead, i
                                int last) {
     if (lead + 1 >= recorded.n_leads) return;
     const float* x = recorded.lead(window, lead + 1);
-    prefetch_range(x + vmax(first, 0), x + vmin(last, recorded.stride));
+    prefetch(x + vmax(first, 0), vmin(last, recorded.stride) - vmax(first, 0));
 }
 
 DEVICE void prefetch_marks(const WaveLists& lists, i64 window, int channel) {
     for (int kind = 0; kind < KINDS && channel < lists.n_channels; ++kind) {
         const Wave* marks = lists.list(window, channel, kind);
-        prefetch_range(marks, marks + lists.count(window, channel, kind));
+        prefetch(marks, lists.count(window, channel, kind));
     }
 }
 

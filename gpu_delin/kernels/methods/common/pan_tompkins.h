@@ -1,9 +1,10 @@
-// The Pan-Tompkins detector from the band-passed lead on, a block for each lead. Only the thresholds are sequential, and they walk peaks, not samples.
+// The Pan-Tompkins detector from the band-passed lead on, a block for each lead. Only the
+// thresholds are sequential, and they walk peaks, not samples.
 #pragma once
 
 #include "dsp/fir.h"
 #include "portable/search.h"
-#include "methods/common/pan_tompkins_peaks.h"
+#include "methods/common/thinning.h"
 #include "methods/common/pan_tompkins_thresholds.h"
 
 constexpr int MAX_INTEGRATION = 128;  // samples

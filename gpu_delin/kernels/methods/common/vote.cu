@@ -1,6 +1,6 @@
 // Zhao's vote of the leads on each wave.
 #include "methods/common/match_leads.h"
-#include "methods/common/pan_tompkins_peaks.h"
+#include "methods/common/thinning.h"
 
 struct VoteConfig {
     int window, blind, refractory;
