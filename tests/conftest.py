@@ -7,13 +7,42 @@ from hypothesis import HealthCheck, settings
 
 from tests.support import emulator
 
-emulator.prepare()  # before anything imports CuPy
 pytest_plugins = ["tests.support.archives"]
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
 )
 settings.load_profile("seeded")
+
+
+# Files and folders whose tests mostly start processes, compilers or a browser.
+SLOW = (
+    "tests/gpu/",
+    "tests/scheduling/",
+    "tests/stages/methods/test_invariants.py",
+    "tests/training/",
+    "tests/viz/test_demo.py",
+    "tests/viz/test_view_page.py",
+)
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m chooses
+def pytest_collection_modifyitems(items):
+    for item in items:
+        parameters = item.callspec.params if hasattr(item, "callspec") else {}
+        on_cuda = "backend" in item.fixturenames and parameters.get("backend") == "cuda"
+        if on_cuda or "gpu" in item.fixturenames:
+            item.add_marker("gpu")
+        if "data" in item.fixturenames:
+            item.add_marker("data")
+        if item.nodeid.startswith(SLOW):
+            item.add_marker("slow")
+
+
+def pytest_collection_finish(session):
+    """The emulator must come before CuPy's import, which an earlier test may bring about."""
+    if any(item.get_closest_marker("gpu") for item in session.items):
+        emulator.prepare()
 
 
 def path_from(variable, what):

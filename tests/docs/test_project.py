@@ -12,7 +12,9 @@ def test_conda_gets_what_pip_gets():
     project = tomllib.loads(read("pyproject.toml"))["project"]
     *from_conda, from_pip = yaml.safe_load(read("environment.yml"))["dependencies"]
     cupy = project["optional-dependencies"]["cuda13"][0].replace("-cuda13x", "")
-    (test_runner,) = (r for r in project["optional-dependencies"]["test"] if r.startswith("pytest"))
+    (test_runner,) = (
+        r for r in project["optional-dependencies"]["test"] if r.startswith("pytest>")
+    )
     tools = {f"python{project['requires-python']}", "cxx-compiler", "cuda-nvrtc", "pip", "."}
     assert {*from_conda, *from_pip["pip"]} == {*project["dependencies"], cupy, test_runner, *tools}
 
