@@ -72,16 +72,16 @@ def result_of(chunks: Iterable[Chunk]) -> Result:
 
 def open(out: str | PathLike[str]) -> Result:
     """Open the folder that `gpu-delin run` wrote, or is still writing."""
-    from gpu_delin.store import layout
+    from gpu_delin.store import reading
 
     folder = Path(out)
-    layout.read_manifest(folder)
+    reading.whole_parts(folder)
 
     def load(name: str, record: str | None) -> pa.Table:
         if name == "points" and not (folder / name).is_dir():
             raise UsageError(f"{folder} has no points: run with --points into a new folder")
         chosen = None if record is None else _is_record(record)
-        return layout.dataset(folder, name).to_table(filter=chosen)
+        return reading.read_table(folder, name, where=chosen)
 
     return Result(load)
 

@@ -15,7 +15,7 @@ import gpu_delin
 from gpu_delin.engine import Engine
 from gpu_delin.io import ReadOptions, find_sources
 from gpu_delin.stages.methods import DEFAULT_METHOD
-from gpu_delin.store import layout
+from gpu_delin.store import layout, reading
 from gpu_delin.synthetic import generate_ecg, write_archive
 from gpu_delin.viz.report.page import make_page
 from gpu_delin.viz.view.catalogue import Catalogue
@@ -38,7 +38,7 @@ def cpu_s(action: Callable[[], object]) -> float:
 
 def fabricate(out: Path, n_records: int) -> None:
     """Add rows to `records`, all of better quality than the real ones, which alone can be drawn."""
-    real = layout.dataset(out, "records").to_table()
+    real = reading.read_table(out, "records")
     rng = np.random.default_rng(0)
     for first in range(0, n_records, RECORDS_IN_PART):
         part = real.take(rng.integers(len(real), size=RECORDS_IN_PART))

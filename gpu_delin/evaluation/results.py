@@ -21,12 +21,12 @@ Delineation = dict[str, dict[int, Waves]]  # by record and channel
 
 def read_waves(path: Path) -> "pd.DataFrame":
     """Read the `waves` table of a result folder, or a CSV file with its columns."""
-    from gpu_delin.store import layout
+    from gpu_delin.store import reading
 
     if not path.exists():
         raise DelinError(f"{path}: no such result folder or CSV file")
     if path.is_dir():
-        return layout.dataset(path, "waves").to_table(columns=COLUMNS).to_pandas()
+        return reading.read_table(path, "waves", COLUMNS).to_pandas()
     try:
         return read_wave_csv(path, {"channel": int, **dict.fromkeys(POINT_NAMES, float)})
     except ValueError as error:

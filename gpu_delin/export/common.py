@@ -1,37 +1,12 @@
-"""What every export needs: the result's rows in batches, and a place for unfinished files."""
+"""What every export needs: a place for unfinished files."""
 
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-import pyarrow as pa
-import pyarrow.parquet as pq
-
 from gpu_delin.errors import DelinError, UsageError
-from gpu_delin.store import layout
 from gpu_delin.tables.spec import SCHEMAS
-
-BATCH_ROWS = 1 << 16
-
-
-def part_names(out: Path) -> list[str]:
-    """Return the parts that are there now, so that a run that goes on adds no half record."""
-    layout.read_manifest(out)
-    return [path.name for path in layout.parts(out, "records")]
-
-
-def batches(
-    out: Path, table: str, part: str, columns: Sequence[str] | None = None
-) -> Iterator[pa.RecordBatch]:
-    path = layout.for_arrow(out) / table / part
-    if not path.exists():  # a part has no file where it has no rows
-        return
-    try:
-        with pq.ParquetFile(path, pre_buffer=False) as file:
-            yield from file.iter_batches(BATCH_ROWS, columns=columns, use_threads=False)
-    except (OSError, pa.ArrowException) as error:
-        raise DelinError(f"cannot read {path}: {error}") from error
 
 
 @contextmanager

@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from gpu_delin.errors import DelinError
-from gpu_delin.export.common import batches, drafts_in, part_names
+from gpu_delin.export.common import drafts_in
+from gpu_delin.store.reading import read_batches, whole_parts
 from gpu_delin.tables.spec import SCHEMAS, TABLES
 
 log = logging.getLogger(__name__)
@@ -21,7 +22,7 @@ _FORMULA = r"^([=+\-@\t\r])"
 
 def export_csv(out: Path, dest: Path, tables: Sequence[str] | None = None) -> dict[str, int]:
     """Write `dest`/TABLE.csv for each of `tables`, or for all. Return each one's number of rows."""
-    parts = part_names(out)
+    parts = whole_parts(out)
     made = [name for name, table in TABLES.items() if not table.optional or (out / name).is_dir()]
     tables = made if tables is None else tables
     for table in set(tables).difference(made):
@@ -33,7 +34,7 @@ def export_csv(out: Path, dest: Path, tables: Sequence[str] | None = None) -> di
         # Without the mark Excel misreads all but ASCII, and with it some scripts trip.
         mark = b"" if _is_ascii(out, tables, parts) else codecs.BOM_UTF8
         for table in tables:
-            rows = (batch for part in parts for batch in batches(out, table, part))
+            rows = (batch for part in parts for batch in read_batches(out, table, part))
             counts[table] = _write(drafts / table, mark + _heading(table), rows)
             (drafts / table).replace(dest / f"{table}.csv")
             if counts[table] >= SPREADSHEET_ROWS:
@@ -48,8 +49,9 @@ def _heading(table: str) -> bytes:
 def _check_replaceable(path: Path, table: str) -> None:
     if path.exists():
         with path.open("rb") as file:
-            heading = file.readline(4096).removeprefix(codecs.BOM_UTF8)
-        if heading != _heading(table):
+            heading = file.readline(1 << 16).removeprefix(codecs.BOM_UTF8)
+        theirs, ours = (line.rstrip(b"\n").split(b",") for line in (heading, _heading(table)))
+        if theirs[:3] != ours[:3] or not set(theirs) <= set(ours):  # older ones have fewer columns
             raise DelinError(f"{path} is not an earlier export: move it, or give another folder")
 
 
@@ -58,7 +60,7 @@ def _is_ascii(out: Path, tables: Sequence[str], parts: list[str]) -> bool:
         pc.all(pc.string_is_ascii(column), min_count=0).as_py()
         for table in tables
         for part in parts
-        for batch in batches(out, table, part, _text_columns(table))
+        for batch in read_batches(out, table, part, _text_columns(table))
         for column in batch.columns
     )
 

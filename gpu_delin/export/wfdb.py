@@ -1,5 +1,7 @@
 """Waves as WFDB annotations, in the conventions of ecgpuwave and the QT Database."""
 
+import errno
+import logging
 import os
 import re
 from collections.abc import Iterator, Mapping
@@ -10,8 +12,13 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from gpu_delin.export import mit_format
-from gpu_delin.export.common import batches, drafts_in, part_names
+from gpu_delin.export.common import drafts_in
+from gpu_delin.store import part_index
+from gpu_delin.store.reading import read_batches, whole_parts
+from gpu_delin.store.shard import digest
 from gpu_delin.tables.spec import FUSED_CHANNEL
+
+log = logging.getLogger(__name__)
 
 EXTENSION = "delin"
 
@@ -21,12 +28,14 @@ _T_SHAPE_NUM = {"+": 0, "-": 1, "-+": 4, "+-": 5}
 _POINTS = ("onset", "peak", "offset")
 _COLUMNS = ("record", "channel", "wave", "morphology", *_POINTS)
 _ABSENT = -1
+_EDF = re.compile(r"\.[eb]df$", re.IGNORECASE)
+_KEPT_OF_LONG_NAME = 40
 _UNSAFE = re.compile(r'[\0-\x1f\\:*?"<>|]' if os.name == "nt" else r"\0")
 
 
 def export_annotations(out: Path, dest: Path, *, per_lead: bool = False) -> tuple[int, int]:
     """Write the files of every record that is "ok". Return the numbers of records and files."""
-    parts = part_names(out)
+    parts = whole_parts(out)
     n_records = n_files = 0
     with drafts_in(dest, out) as drafts:
         for part in parts:
@@ -34,36 +43,54 @@ def export_annotations(out: Path, dest: Path, *, per_lead: bool = False) -> tupl
                 key: _Track(drafts / str(number), fs, key[1])
                 for number, (key, fs) in enumerate(_channels(out, part, per_lead))
             }
-            for batch in batches(out, "waves", part, _COLUMNS):
+            for batch in read_batches(out, "waves", part, _COLUMNS):
                 for key, marks in _marks_by_channel(batch, per_lead):
                     tracks[key].add(marks)
+            origins = part_index.read_origins(out, part) or {}
             for (record, channel), track in tracks.items():
-                track.finish(annotation_path(dest, record, channel))
+                _place(track.finish(), dest, _file_name(record, origins.get(record), channel))
                 n_records += channel == FUSED_CHANNEL
             n_files += len(tracks)
     return n_records, n_files
 
 
-def annotation_path(dest: Path, record: str, channel: int = FUSED_CHANNEL) -> Path:
-    """Return a path that lies in `dest`, whatever the record is called."""
+def _file_name(record: str, origin: part_index.Origin | None, channel: int) -> str:
+    """Return a relative path that leads nowhere else, whatever the record is called."""
+    edf = origin and _EDF.search(origin.place)
+    if edf and not record.endswith(edf[0]):
+        record += edf[0]  # to the WFDB tools, the extension is part of an EDF record's name
     name = f"{record}.{EXTENSION}{'' if channel == FUSED_CHANNEL else channel}"
     parts = _UNSAFE.sub(lambda match: f"%{ord(match[0]):02X}", name).split("/")
     special = {"": "%2F", ".": "%2E", "..": "%2E%2E"}
-    return dest.joinpath(*(special.get(part, part) for part in parts))
+    return "/".join(special.get(part, part) for part in parts)
+
+
+def _place(draft: Path, dest: Path, name: str) -> None:
+    try:
+        (dest / name).parent.mkdir(parents=True, exist_ok=True)
+        draft.replace(dest / name)
+    except OSError as error:
+        if error.errno not in (errno.ENAMETOOLONG, errno.EINVAL):  # the second is Windows's
+            raise
+        record, _, extension = name.rpartition(".")
+        start = record.rpartition("/")[2][:_KEPT_OF_LONG_NAME]
+        short = f"{start}-{digest(record).hex()}.{extension}"
+        draft.replace(dest / short)
+        log.warning("the name %s is too long for a file: wrote %s", name, short)
 
 
 def _channels(out: Path, part: str, per_lead: bool) -> Iterator[tuple[tuple[str, int], float]]:
     """Yield ((record, channel), rate) for each file, be there waves for it or not."""
     rates = {
         row["record"]: row["fs"]
-        for batch in batches(out, "records", part, ("record", "status", "fs"))
+        for batch in read_batches(out, "records", part, ("record", "status", "fs"))
         for row in batch.to_pylist()
         if row["status"] == "ok"
     }
     for record, fs in rates.items():
         yield (record, FUSED_CHANNEL), fs
     if per_lead:
-        for batch in batches(out, "leads", part, ("record", "channel")):
+        for batch in read_batches(out, "leads", part, ("record", "channel")):
             for row in batch.to_pylist():
                 yield (row["record"], row["channel"]), rates[row["record"]]
 
@@ -130,11 +157,10 @@ class _Track:
         if len(self._held) > self._MAX_BYTES_HELD:
             self._flush()
 
-    def finish(self, path: Path) -> None:
+    def finish(self) -> Path:
         self._held += mit_format.END
         self._flush()
-        path.parent.mkdir(parents=True, exist_ok=True)
-        self._draft.replace(path)
+        return self._draft
 
     def _flush(self) -> None:
         with self._draft.open("ab") as file:

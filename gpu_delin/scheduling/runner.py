@@ -1,7 +1,6 @@
 """`gpu_delin.run`: from the arguments to where the work is done."""
 
 import itertools
-import logging
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -20,16 +19,13 @@ from gpu_delin.scheduling.work_queue import WorkQueue
 from gpu_delin.store import layout
 from gpu_delin.store.done_index import DoneIndex
 from gpu_delin.store.parquet import TableFile
-from gpu_delin.store.prepare import working_in
+from gpu_delin.store.prepare import in_first_order, working_in
 from gpu_delin.store.settings import Settings
 from gpu_delin.store.shard import Shard
-from gpu_delin.store.transaction import FAILED
 from gpu_delin.wording import by_extension
 
 if TYPE_CHECKING:
     from distributed import Client
-
-log = logging.getLogger(__name__)
 
 PathLike = str | os.PathLike[str]
 
@@ -80,7 +76,6 @@ def run(
     """
     given = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
     places = list(map(absolute, given))
-    paths = list(map(without_credentials, places))
     folder, share = layout.for_arrow(Path(out).resolve()), Shard.checked(*shard)
     _check_options(backend, workers, client, share, overwrite)
     names = [leads] if isinstance(leads, str) else leads
@@ -89,6 +84,8 @@ def run(
     if client is None:
         backend = _local_backend(backend)
 
+    places = places if overwrite else in_first_order(places, folder)
+    paths = list(map(without_credentials, places))
     other_files: Counter[str] = Counter()
     sources = find_candidates(places, other_files)
     if (first := next(sources, None)) is None:
@@ -96,8 +93,8 @@ def run(
         raise DelinError(f"no records found in {', '.join(paths) or 'no input'}{only}")
     try:
         with working_in(folder, settings, paths, share, overwrite) as transaction:
-            done = DoneIndex(folder, share)
-            queue = WorkQueue(s for s in itertools.chain([first], sources) if done.claim(s.name))
+            done = DoneIndex(transaction, share, options)
+            queue = WorkQueue(done.still_to_do(itertools.chain([first], sources)))
             description = {"inputs": paths, "shard": str(share)}
             state = RunState(Job(transaction, settings, backend), queue, description)
             with explaining_write_errors(transaction):
@@ -105,8 +102,6 @@ def run(
                 _restore_failures(state, done)
     except OSError as error:
         raise DelinError(f"cannot write to {folder}: {error.strerror or error}") from error
-    if done.n_already_done:
-        _warn_of_other_inputs(folder, paths, done.n_already_done)
     return Summary(
         **{status: state.statuses[status] for status in ("ok", "failed", "skipped")},
         already_done=done.n_already_done,
@@ -199,27 +194,8 @@ def _restore_failures(state: RunState, done: DoneIndex) -> None:
     if tables := list(done.unclaimed_failures()):
         transaction = state.job.transaction
         attempt = transaction.begin(state.next_part())
-        file = TableFile(attempt / FAILED)
+        file = TableFile(attempt / layout.FAILED)
         for table in tables:
             file.add(table)
         file.finish()
         transaction.commit(attempt, {})
-
-
-def _warn_of_other_inputs(out: Path, inputs: Sequence[str], n_already_done: int) -> None:
-    first = layout.read_manifest(out)["inputs"]
-    pairs = zip(_name_roots(map(Path, first)), _name_roots(map(Path, inputs)), strict=False)
-    if any(then != now for then, now in pairs):
-        log.warning(
-            "%s was begun with %s, and already has %d records named like those given now. "
-            "If these are other recordings, give them a folder of their own",
-            out,
-            ", ".join(first),
-            n_already_done,
-        )
-
-
-def _name_roots(inputs: Iterable[Path]) -> list[Path]:
-    """Return what record names are relative to. Of equal names, the first root's keeps it."""
-    roots = (path if path.is_dir() or path.suffix == ".zip" else path.parent for path in inputs)
-    return list(dict.fromkeys(roots))

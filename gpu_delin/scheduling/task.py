@@ -11,8 +11,11 @@ from dataclasses import dataclass
 from gpu_delin.engine import Engine
 from gpu_delin.errors import DelinError
 from gpu_delin.io import Source
+from gpu_delin.io.fingerprint import fingerprint_of, place_of
 from gpu_delin.scheduling import crash_isolation
+from gpu_delin.store import layout, part_index
 from gpu_delin.store.parquet import PartWriter
+from gpu_delin.store.part_index import Origin
 from gpu_delin.store.settings import Settings
 from gpu_delin.store.transaction import Transaction
 
@@ -103,11 +106,21 @@ def _attempt(
     folder = job.transaction.begin(part)
     writer = PartWriter(folder)
     started = time.monotonic()
-    timely, options = _until(started + seconds, sources), job.settings.read_options
+    options = job.settings.read_options
+    origins: dict[str, Origin] = {}
+
+    def timely() -> Iterator[Source]:
+        for source in sources:
+            # Before it is read: a file that changes meanwhile is then done again by the next run.
+            origins[source.name] = Origin(place_of(source), *fingerprint_of(source, options))
+            yield source
+            if time.monotonic() > started + seconds:
+                return
+
     if abandoned:
-        chunks = crash_isolation.retry_one_by_one(engine.run, timely, options, folder, abandoned)
+        chunks = crash_isolation.retry_one_by_one(engine.run, timely(), options, folder, abandoned)
     else:
-        chunks = crash_isolation.in_batches(engine.run, timely, options, writer.drop_unfinished)
+        chunks = crash_isolation.in_batches(engine.run, timely(), options, writer.drop_unfinished)
     try:
         with closing(chunks):
             for chunk in chunks:
@@ -115,6 +128,10 @@ def _attempt(
                 writer.add(chunk)
                 on_progress(sum(writer.statuses.values()))
         writer.finish()
+        for name, _ in writer.failures:
+            del origins[name]
+        if origins:
+            part_index.write(folder / layout.INDEX, part_index.files_in(folder), origins)
     except BaseException:
         writer.abandon()
         shutil.rmtree(folder, ignore_errors=True)  # so that only a death leaves one behind
@@ -122,10 +139,3 @@ def _attempt(
     failures = writer.failures[:FAILURES_SHOWN]
     summary = PartSummary(writer.statuses, failures, time.monotonic() - started, engine.backend)
     job.transaction.commit(folder, dataclasses.asdict(summary))
-
-
-def _until(deadline: float, sources: Iterable[Source]) -> Iterator[Source]:
-    for source in sources:
-        yield source
-        if time.monotonic() > deadline:
-            return

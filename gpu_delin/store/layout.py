@@ -1,25 +1,27 @@
-"""The layout of a stored result, and reading one. docs/running.md describes it for users."""
+"""The layout of a stored result. docs/running.md describes it for users."""
 
 import json
 import os
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from gpu_delin.errors import DelinError
-from gpu_delin.tables.spec import FORMAT_VERSION, SCHEMAS
-
-if TYPE_CHECKING:
-    from pyarrow.dataset import Dataset
+from gpu_delin.store.atomic import listing
+from gpu_delin.tables.spec import FORMAT_VERSION
 
 MANIFEST = "run.json"
 HISTORY = "history"  # a JSON file for each command that saved rows
-PENDING = "_pending"  # work in progress: see session.py
+INDEX = "index"  # a file for each part: see part_index.py
+PENDING = "_pending"  # work in progress: see transaction.py
 EMPTY = "empty.parquet"  # no rows: it gives readers the schema before there is a part
 PART_PREFIX = "part-"
-FAILED_SUFFIX = "-failed.parquet"  # failures lie apart, to be withdrawn when they are tried again
+FAILED = "failed"  # the failed rows of `records` lie apart, to be withdrawn when tried again
+FAILED_SUFFIX = "-failed.parquet"
+OUR_PART = re.compile(r"[0-9a-f]{12}-\d+")
+_SUFFIXES = (".parquet", ".jsonl.gz")
 _OUR_FILES = re.compile(
-    r"part-[0-9a-f]{12}-\d+(-failed)?\.parquet|empty\.parquet|[0-9a-f]{12}\.json"
+    rf"part-{OUR_PART.pattern}((-failed)?\.parquet|\.jsonl\.gz)|empty\.parquet|[0-9a-f]{{12}}\.json"
 )
 
 Folder = str | os.PathLike[str]
@@ -78,10 +80,20 @@ def parts(out: Folder, table: str) -> list[Path]:
     return sorted((for_arrow(out) / table).glob(f"{PART_PREFIX}*.parquet"))
 
 
-def dataset(out: Folder, table: str) -> "Dataset":
-    """Open one table lazily, with the rows that are there now."""
-    import pyarrow.dataset  # slow to import, and a run does without
+def part_path(out: Path, table: str, part: str) -> Path:
+    """`table` may also be INDEX or FAILED."""
+    if table == FAILED:
+        return out / "records" / f"{PART_PREFIX}{part}{FAILED_SUFFIX}"
+    return out / table / f"{PART_PREFIX}{part}{_SUFFIXES[table == INDEX]}"
 
-    read_manifest(out)
-    files = [str(path) for path in parts(out, table)]
-    return pyarrow.dataset.dataset(files, schema=SCHEMAS[table], format="parquet")
+
+def part_name(file: Folder) -> str:
+    return Path(file).name.removeprefix(PART_PREFIX).partition(".")[0]
+
+
+def part_names(out: Path, *tables: str) -> list[str]:
+    """Name the parts that have a file in any of these folders."""
+    files = (path.name for table in tables for path in listing(out / table))
+    return sorted(
+        {part_name(f) for f in files if f.startswith(PART_PREFIX) and f.endswith(_SUFFIXES)}
+    )

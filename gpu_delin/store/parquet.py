@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from gpu_delin.store.atomic import sync
-from gpu_delin.store.transaction import FAILED
+from gpu_delin.store.layout import FAILED
 from gpu_delin.tables.spec import SCHEMAS, Chunk
 
 # A row group is written when either is reached.
@@ -41,8 +41,9 @@ def _parquet_writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
         schema,
         store_schema=False,  # so that dictionary-encoded text is read back as plain strings
         use_dictionary=text,
-        column_encoding=dict.fromkeys(whole, "DELTA_BINARY_PACKED"),  # no hashing, and small
-        compression="snappy",  # zstd takes half as long again, to save a tenth
+        # fastparquet misreads delta encoding and the newer pages. zstd packs integers as tightly.
+        data_page_version="1.0",
+        compression={name: "zstd" if name in whole else "snappy" for name in schema.names},
         write_statistics=["record"],  # lets readers skip to a record
         write_batch_size=8192,
     )

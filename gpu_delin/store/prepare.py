@@ -1,7 +1,6 @@
 """Making an output folder ready: creating it, checking that a run fits it, or clearing it."""
 
 import dataclasses
-import logging
 import platform
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -15,16 +14,16 @@ import pyarrow as pa
 
 import gpu_delin
 from gpu_delin.errors import DelinError
+from gpu_delin.io import without_credentials
 from gpu_delin.store import layout
 from gpu_delin.store.atomic import listing, place_first, sync, write_json
 from gpu_delin.store.parquet import write_empty
 from gpu_delin.store.settings import Settings
 from gpu_delin.store.shard import Shard
 from gpu_delin.store.transaction import Transaction
-from gpu_delin.tables.spec import FORMAT_VERSION, SCHEMAS
+from gpu_delin.tables.spec import FORMAT_VERSION, ROWS_VERSION, SCHEMAS
 
-log = logging.getLogger(__name__)
-
+_FOLDERS = (*SCHEMAS, layout.INDEX, layout.HISTORY)
 _CLEARING = "clearing"  # this file in _pending says that an --overwrite was cut short
 
 
@@ -54,9 +53,9 @@ def working_in(
             raise DelinError(f"an --overwrite of {out} was cut short: run once without --shard")
         overwrite = True
     elif _holds_result(out) and not overwrite:
-        _check_same_settings(out, settings)  # before a wrong command can stop a right one
-        _check_no_table_is_gone(out, settings)
-        _warn_of_other_version(out)
+        _check_same_rows(out)  # before a wrong command can stop a right one
+        _check_same_settings(out, settings)
+        _check_no_folder_is_gone(out, settings)
     transaction = Transaction.open(out, shard)
     try:
         transaction.take_over(shard)
@@ -64,8 +63,6 @@ def working_in(
             clearing.touch()
             _clear(out)
             clearing.unlink(missing_ok=True)
-        elif shard.total == 1:
-            _drop_orphans(out)
         _create(transaction, settings, inputs)
         yield transaction
     finally:
@@ -76,12 +73,25 @@ def working_in(
                 (out / layout.PENDING).rmdir()
 
 
+def in_first_order(inputs: Sequence[str], out: Path) -> list[str]:
+    """Put first the inputs that earlier runs had, in their order, so that records keep their names.
+
+    Of two records with one name, the earlier input's keeps it.
+    """
+    if not (out / layout.MANIFEST).exists():
+        return list(inputs)
+    commands = [layout.read_manifest(out), *layout.read_history(out)]
+    known = dict.fromkeys(path for command in commands for path in command["inputs"])
+    ranks = {path: rank for rank, path in enumerate(known)}
+    return sorted(inputs, key=lambda path: ranks.get(without_credentials(path), len(ranks)))
+
+
 def _holds_result(out: Path) -> bool:
     """Tell our result from a new folder, and refuse one with others' files in our places."""
     if out.exists() and not out.is_dir():
         raise DelinError(f"{out} is a file: the output is a folder")
     # In this order, because a task beside us would create run.json before any of these.
-    taken = [name for name in (*SCHEMAS, layout.HISTORY) if _is_taken(out / name)]
+    taken = [name for name in _FOLDERS if _is_taken(out / name)]
     if (out / layout.MANIFEST).exists():
         layout.read_manifest(out)
         return True
@@ -105,29 +115,26 @@ def _check_same_settings(out: Path, settings: Settings) -> None:
         )
 
 
-def _check_no_table_is_gone(out: Path, settings: Settings) -> None:
-    for table in settings.tables if layout.parts(out, "records") else ():
-        if not (out / table).is_dir():
-            raise DelinError(f"{out / table} is gone: bring it back, or use --overwrite")
+def _check_same_rows(out: Path) -> None:
+    """One folder has one writer: no mixture of columns, or of what a column means."""
+    manifest = layout.read_manifest(out)
+    if (manifest["format_version"], manifest.get("rows_version")) != (FORMAT_VERSION, ROWS_VERSION):
+        raise DelinError(
+            f"{out} was made by gpu-delin {manifest['versions']['gpu-delin']}, whose rows differ "
+            f"from those of {gpu_delin.__version__}. It can still be read. Finish it with that "
+            "version, use another folder, or --overwrite to start again"
+        )
 
 
-def _warn_of_other_version(out: Path) -> None:
-    begun_by = layout.read_manifest(out)["versions"]["gpu-delin"]
-    if begun_by != gpu_delin.__version__:
-        log.warning("%s was begun by gpu-delin %s, whose rows may differ a little", out, begun_by)
-
-
-def _drop_orphans(out: Path) -> None:
-    """Finish deleting the parts that the user deleted from `records`: they will be done again."""
-    listed = {path.name for path in layout.parts(out, "records")}
-    for table in SCHEMAS:
-        for path in layout.parts(out, table):
-            if path.name not in listed and layout.is_ours(path):
-                path.unlink()
+def _check_no_folder_is_gone(out: Path, settings: Settings) -> None:
+    """Every part would count as damaged, and what is left of the result would be deleted."""
+    for name in (*settings.tables, layout.INDEX) if layout.parts(out, "records") else ():
+        if not (out / name).is_dir():
+            raise DelinError(f"{out / name} is gone: bring it back, or use --overwrite")
 
 
 def _clear(out: Path) -> None:
-    for name in (*SCHEMAS, layout.HISTORY):
+    for name in _FOLDERS:
         for path in listing(out / name):
             if layout.is_ours(path):
                 path.unlink(missing_ok=True)
@@ -141,9 +148,12 @@ def _create(transaction: Transaction, settings: Settings, inputs: Sequence[str])
     out, draft = transaction.out, transaction.draft
     if not (out / layout.MANIFEST).exists():
         made = {"created": timestamp(), "inputs": list(map(str, inputs)), "versions": versions()}
-        write_json(draft, {"format_version": FORMAT_VERSION} | dataclasses.asdict(settings) | made)
+        form = {"format_version": FORMAT_VERSION, "rows_version": ROWS_VERSION}
+        write_json(draft, form | dataclasses.asdict(settings) | made)
         place_first(draft, out / layout.MANIFEST)
+    _check_same_rows(out)
     _check_same_settings(out, settings)
+    (out / layout.INDEX).mkdir(exist_ok=True)
     for table in settings.tables:
         if not (out / table / layout.EMPTY).exists():
             write_empty(draft, table)

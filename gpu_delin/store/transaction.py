@@ -6,11 +6,12 @@ A command works in a session, the folder OUT/_pending/<shard>-of-<shards>-<id>. 
     <part>/done/            renaming the attempt to this commits all of them at once. The name can
                             be taken only once, so a task that runs twice counts once.
 
-Committed files are then moved into the tables, `records` last. Anyone may do that, and do it again.
+Committed files are then moved into place, the index first and `records` last. Anyone may do that,
+and do it again.
 
 Renaming the session's folder closes it: whoever still works for it can no longer commit. A new
 command closes every session that shares records with it, and publishes what they had committed.
-From then on no one else can add its records, and `records` says exactly which of them are done.
+From then on no one else can add its records, and the index says exactly which of them are done.
 """
 
 import json
@@ -27,8 +28,7 @@ from gpu_delin.store.atomic import listing, move, sync, unique_name, write_json
 from gpu_delin.store.shard import Shard
 from gpu_delin.tables.spec import TABLES
 
-FAILED = "failed"  # the staged file with the failed rows of `records`
-_PUBLISHING_ORDER = (*(name for name in TABLES if name != "records"), "records", FAILED)
+_PUBLISHING_ORDER = (layout.INDEX, *(t for t in TABLES if t != "records"), "records", layout.FAILED)
 _ATTEMPT = "attempt-"
 _DONE = "done"
 _RECEIPT = "summary.json"
@@ -123,13 +123,18 @@ class Transaction:
         return None
 
 
+def is_being_published(out: Path, part: str) -> bool:
+    """Whether some of a committed part's files are still to be moved into place."""
+    return any(_waiting(session / part) for session in listing(out / layout.PENDING))
+
+
+def _waiting(part: Path) -> list[str]:
+    present = {path.name for path in listing(part / _DONE)}
+    return [staged for staged in _PUBLISHING_ORDER if staged in present]
+
+
 def _publish(part: Path, out: Path) -> None:
-    name = layout.PART_PREFIX + part.name
-    waiting = {path.name for path in listing(part / _DONE)}
-    for staged in filter(waiting.__contains__, _PUBLISHING_ORDER):
-        if staged == FAILED:
-            target = out / "records" / (name + layout.FAILED_SUFFIX)
-        else:
-            target = out / staged / f"{name}.parquet"
+    for staged in _waiting(part):
+        target = layout.part_path(out, staged, part.name)
         target.parent.mkdir(exist_ok=True)
         move(part / _DONE / staged, target)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import pyarrow as pa
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # The first release that gives today's rows. tests/golden holds it to that.
 ROWS_VERSION = "0.4.0"
 FUSED_CHANNEL = -1

@@ -9,21 +9,23 @@ import pytest
 import wfdb
 
 from gpu_delin.cli import main
-from gpu_delin.export import common, export_annotations, export_csv
+from gpu_delin.export import export_annotations, export_csv
 from gpu_delin.io import find_sources
 from gpu_delin.store import layout
 from gpu_delin.store.parquet import TableFile
 from gpu_delin.synthetic import generate_ecg, write_record
 from gpu_delin.tables.spec import FORMAT_VERSION, SCHEMAS
-from tests.io.recordings import write_wfdb
+from tests.io.recordings import write_edf, write_wfdb
+from tests.support import runs
 
 
-def write_result(out, **tables):
+def write_result(out, group_rows=None, **tables):
     out.mkdir()
     (out / layout.MANIFEST).write_text(f'{{"format_version": {FORMAT_VERSION}}}')
     for name, rows in tables.items():
         (out / name).mkdir()
-        pq.write_table(pa.Table.from_pylist(rows, SCHEMAS[name]), out / name / "part-0.parquet")
+        table = pa.Table.from_pylist(rows, SCHEMAS[name])
+        pq.write_table(table, out / name / "part-0.parquet", row_group_size=group_rows)
     return out
 
 
@@ -45,9 +47,8 @@ def export(*arguments):
     return main(["export", *map(str, arguments)])
 
 
-@pytest.mark.parametrize("batch_rows", [1, 1000])
-def test_conventions_and_long_gaps(tmp_path, monkeypatch, batch_rows):
-    monkeypatch.setattr(common, "BATCH_ROWS", batch_rows)
+@pytest.mark.parametrize("group_rows", [1, 1000])
+def test_conventions_and_long_gaps(tmp_path, group_rows):
     far = 5 * 10**9
     waves = [
         wave_row("P", (0, 0, 20), "-"),
@@ -58,7 +59,9 @@ def test_conventions_and_long_gaps(tmp_path, monkeypatch, batch_rows):
         wave_row("T", (far, far + 1, far + 2), "-+"),
     ]
     leads = [{"record": "r", "channel": 3}, {"record": "r", "channel": 4}]
-    out = write_result(tmp_path / "out", records=[record_row(fs=513.625)], waves=waves, leads=leads)
+    out = write_result(
+        tmp_path / "out", group_rows, records=[record_row(fs=513.625)], waves=waves, leads=leads
+    )
     assert export_annotations(out, tmp_path / "dest", per_lead=True) == (1, 3)
     path = tmp_path / "dest" / "r"
     assert marks(path) == [
@@ -85,6 +88,26 @@ def test_no_name_leads_out_of_the_destination(tmp_path):
     written = list(tmp_path.rglob("*.delin"))
     assert len(written) == len(names)
     assert all(path.is_relative_to(tmp_path / "dest") for path in written)
+
+
+def test_names_too_long_for_a_file_are_shortened_and_stay_apart(tmp_path, caplog):
+    names = ["a" * 252, "a" * 253, "é" * 200 + "/b", "/".join(["c" * 99] * 50), "short"]
+    out = write_result(tmp_path / "out", records=[record_row(name) for name in names])
+    assert export_annotations(out, tmp_path / "dest") == (5, 5)
+    written = [path.name for path in (tmp_path / "dest").glob("*.delin")]
+    assert len(written) == 5
+    assert all(name in caplog.text for name in written if name != "short.delin")
+
+
+def test_an_edf_files_annotations_are_where_the_wfdb_tools_look(tmp_path):
+    (tmp_path / "in").mkdir()
+    for name in ("night.edf", "DAY.EDF", "twin.edf"):
+        write_edf(tmp_path / "in" / name)
+    runs.write_record(tmp_path / "in" / "twin")
+    runs.run(tmp_path / "in", tmp_path / "out")
+    export_annotations(tmp_path / "out", tmp_path / "dest")
+    written = {path.name for path in (tmp_path / "dest").iterdir()}
+    assert written == {"night.edf.delin", "DAY.EDF.delin", "twin.edf.delin", "twin.delin"}
 
 
 def test_text_stays_text_in_a_spreadsheet(tmp_path):
@@ -121,6 +144,8 @@ def test_only_an_earlier_export_is_replaced(tmp_path, capsys):
     out = write_result(tmp_path / "out", records=[record_row()])
     for _ in range(2):
         assert export(out, "--format", "csv", "-o", tmp_path, "--tables", "records") == 0
+    (tmp_path / "records.csv").write_text("record,status,message,fs\n")  # of an older version
+    assert export(out, "--format", "csv", "-o", tmp_path, "--tables", "records") == 0
     (tmp_path / "waves.csv").write_text("my,own\n")
     assert export(out, "--format", "csv", "-o", tmp_path) == 1
     assert "waves.csv is not an earlier export" in capsys.readouterr().err
@@ -157,8 +182,7 @@ def result(tmp_path_factory):
     return folder / "out"
 
 
-def test_annotations_read_back_as_what_was_found(result, tmp_path, monkeypatch):
-    monkeypatch.setattr(common, "BATCH_ROWS", 500)
+def test_annotations_read_back_as_what_was_found(result, tmp_path):
     assert export(result, "--format", "wfdb", "-o", tmp_path, "--per-lead") == 0
     groups = pd.read_parquet(result / "waves").groupby(["record", "channel"])
     assert len(groups) == 13 + 3

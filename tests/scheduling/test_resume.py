@@ -9,6 +9,7 @@ import signal
 import sys
 import time
 
+import pyarrow.parquet as pq
 import pytest
 
 from gpu_delin.engine import Engine
@@ -61,14 +62,6 @@ def test_trying_one_failure_again_keeps_the_others(mixed, mixed_result, out):
     run(mixed, out)
     assert counts(run(mixed / "b_broken.hea", out)) == (0, 1, 0, 0)
     assert_same_tables(out, mixed_result)
-
-
-def test_an_input_elsewhere_with_the_same_names_is_pointed_out(sound, out, tmp_path, caplog):
-    run(sound, out)
-    run(sound, out)
-    assert "other recordings" not in caplog.text
-    assert run(shutil.copytree(sound, tmp_path / "moved"), out).already_done == 10
-    assert "other recordings" in caplog.text
 
 
 def test_the_number_of_shards_may_change(mixed, mixed_result, out):
@@ -235,6 +228,10 @@ def disturbed(step, fault, action):
         os._exit(status)
 
 
+def names_in(part):
+    return " ".join(pq.read_table(part, use_threads=False)["record"].to_pylist())
+
+
 def kill(event):
     os.kill(os.getpid(), signal.SIGKILL)
 
@@ -248,20 +245,35 @@ def fill_the_disk(event):
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
 @pytest.mark.parametrize(
     ("history", "fault"),
-    [("new", kill), ("new", fill_the_disk), ("resumed", kill), ("overwritten", kill)],
+    [
+        ("new", kill),
+        ("new", fill_the_disk),
+        ("resumed", kill),
+        ("overwritten", kill),
+        ("repaired", kill),
+    ],
 )
 @pytest.mark.usefixtures("in_this_process")
 def test_a_fault_at_any_step_loses_and_doubles_nothing(mixed, mixed_result, out, fault, history):
     overwrite = history == "overwritten"
     begun = out.with_name("begun")
-    run(mixed, begun, points=True, shard=(0, 2))
+    if history == "repaired":  # one part has a record that changes, and another is damaged
+        original, mixed = mixed, shutil.copytree(mixed, out.with_name("in"))
+        runs.write_record(mixed / "copy000" / "ward0" / "r0", seed=20)
+        run(mixed, begun, points=True, shard=(0, 2))
+        run(mixed, begun, points=True, shard=(1, 2))
+        shutil.copytree(original, mixed, dirs_exist_ok=True)
+        others = (p for p in layout.parts(begun, "beats") if "ward0/r0" not in names_in(p))
+        next(others).unlink()
+    else:
+        run(mixed, begun, points=True, shard=(0, 2))
     for step in itertools.count():
         shutil.rmtree(out, ignore_errors=True)
         if history != "new":
             shutil.copytree(begun, out)
         if not disturbed(step, fault, lambda: run(mixed, out, points=True, overwrite=overwrite)):
             break
-        if not overwrite and (out / "points" / layout.EMPTY).exists():
+        if history in ("new", "resumed") and (out / "points" / layout.EMPTY).exists():
             ok = {name for name, status in statuses(out).items() if status == "ok"}
             assert all(ok <= set(read(out, table)["record"].to_pylist()) for table in SCHEMAS)
         for shard in [(1, 2), (0, 2)] if step % 2 and not overwrite else [(0, 1)]:

@@ -1,4 +1,4 @@
-"""A result of format version 1, as first released, must open, resume and export for ever.
+"""A result of format version 1, as first released, must open, export and report for ever.
 
 Never make the fixture again. It is a run of `zhao`, with points, on the records of `write_inputs`.
 """
@@ -7,13 +7,17 @@ import shutil
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
 import pytest
 import wfdb
 
 import gpu_delin
 from gpu_delin.cli import main
-from gpu_delin.store import layout
+from gpu_delin.errors import DelinError
+from gpu_delin.export import export_csv
+from gpu_delin.store import layout, reading
 from gpu_delin.tables.spec import SCHEMAS
+from gpu_delin.viz.report.page import make_page
 from tests.support import runs
 
 
@@ -39,20 +43,43 @@ def test_it_opens(stored):
     assert set(result.waves["lead"]) == {"fused", "I", "II", "III"}
     assert layout.read_history(stored)[0]["ok"] == 1
     for table, schema in SCHEMAS.items():
-        assert runs.read(stored, table).schema == schema
+        rows = reading.read_table(stored, table).sort_by("record")
+        assert rows.schema == schema
+        old = runs.read(stored, table) if (stored / table).is_dir() else rows.slice(0, 0)
+        assert rows.select(old.column_names).equals(old)
+        assert all(new.null_count == len(rows) for new in rows.drop(old.column_names).columns)
 
 
-def test_it_resumes(stored, tmp_path):
+def test_it_has_null_for_new_columns_and_no_rows_in_new_tables(stored, tmp_path, monkeypatch):
+    monkeypatch.setitem(SCHEMAS, "beats", SCHEMAS["beats"].append(pa.field("new", pa.bool_())))
+    monkeypatch.setitem(SCHEMAS, "new", SCHEMAS["beats"])
+    assert reading.read_table(stored, "beats")["new"].to_pylist() == [None] * 10
+    assert reading.read_table(stored, "new").num_rows == 0
+    export_csv(stored, tmp_path, ["beats"])
+    assert pd.read_csv(tmp_path / "beats.csv")["new"].isna().tolist() == [True] * 10
+
+
+def test_it_reports(stored, tmp_path):
     write_inputs(tmp_path / "in")
-    runs.write_record(tmp_path / "in" / "broken")
-    runs.write_record(tmp_path / "in" / "added")
-    params = layout.read_manifest(stored)["parameters"]
-    summary = runs.run(tmp_path / "in", stored, params=params, points=True)
-    assert (summary.ok, summary.failed, summary.already_done) == (2, 0, 2)
-    assert sorted(runs.statuses(stored).values()) == ["ok", "ok", "ok", "skipped"]
-    beats = gpu_delin.open(stored).beats
-    assert set(beats["record"]) == {"ward/whole", "broken", "added"}
-    assert not beats.duplicated(["record", "beat"]).any()
+    page = make_page(stored, [tmp_path / "in"], 1)
+    assert "broken" in page
+    assert "Not drawn" not in page
+
+
+def test_a_lost_part_is_noticed(stored):
+    layout.parts(stored, "waves")[0].unlink()
+    with pytest.raises(DelinError, match="is missing"):
+        gpu_delin.open(stored)
+
+
+def test_a_run_adds_nothing_to_it_but_may_overwrite_it(stored, sound):
+    before = runs.snapshot(stored)
+    with pytest.raises(DelinError, match=r"gpu-delin 0\.1\.0, whose rows differ.*--overwrite"):
+        runs.run(sound, stored, points=True)
+    assert runs.snapshot(stored) == before
+    assert runs.run(sound, stored, overwrite=True).ok == len(runs.statuses(stored)) == 10
+    assert not before.keys() & set(stored.rglob("part-*"))
+    assert runs.read(stored, "records").schema == SCHEMAS["records"]
 
 
 def test_it_exports(stored, tmp_path):
@@ -62,10 +89,3 @@ def test_it_exports(stored, tmp_path):
     marks = wfdb.rdann(str(tmp_path / "wfdb" / "ward" / "whole"), "delin")
     assert [s for s, mark in zip(marks.sample, marks.symbol, strict=True) if mark == "N"] == samples
     assert pd.read_csv(tmp_path / "csv" / "beats.csv")["sample"].tolist() == samples
-
-
-def test_resuming_warns_that_another_version_began_it(stored, tmp_path, caplog):
-    write_inputs(tmp_path / "in")
-    params = layout.read_manifest(stored)["parameters"]
-    runs.run(tmp_path / "in", stored, params=params, points=True)
-    assert "was begun by gpu-delin 0.1.0, whose rows may differ" in caplog.text

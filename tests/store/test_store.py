@@ -5,6 +5,7 @@ import shutil
 from importlib import metadata
 
 import duckdb
+import fastparquet
 import pandas as pd
 import polars as pl
 import pyarrow as pa
@@ -17,7 +18,7 @@ from gpu_delin.engine import Engine
 from gpu_delin.errors import DelinError, RecordError, UsageError
 from gpu_delin.io import ReadOptions, find_sources, open_record
 from gpu_delin.stages.methods import load_method
-from gpu_delin.store import layout, parquet
+from gpu_delin.store import layout, parquet, reading
 from gpu_delin.store.parquet import PartWriter
 from gpu_delin.tables.spec import SCHEMAS
 from tests.support import runs
@@ -28,7 +29,7 @@ def assert_every_reader_opens(out, table):
     folder, schema = out / table, SCHEMAS[table]
     for path in folder.iterdir():
         assert pq.read_schema(path) == schema
-    n_rows = layout.dataset(out, table).count_rows()
+    n_rows = reading.read_table(out, table).num_rows
     shapes = {
         pd.read_parquet(folder).shape,
         pl.read_parquet(folder).shape,
@@ -44,6 +45,16 @@ def assert_every_reader_opens(out, table):
 def test_pandas_polars_and_duckdb_open_each_table(mixed_result, table):
     assert assert_every_reader_opens(mixed_result, table) > 0
     assert pl.read_parquet(mixed_result / table).schema["record"] == pl.String
+
+
+@pytest.mark.parametrize("table", SCHEMAS)
+def test_fastparquet_reads_the_same_numbers(large_result, mixed_result, table):
+    out = large_result if table == "waves" else mixed_result  # a row group of several pages
+    for path in layout.parts(out, table):
+        expected = pd.read_parquet(path).select_dtypes("number")
+        with path.open("rb") as file:
+            got = fastparquet.ParquetFile(file).to_pandas(list(expected))
+        pd.testing.assert_frame_equal(got.astype(float), expected.astype(float), check_exact=True)
 
 
 @pytest.mark.parametrize("table", SCHEMAS)
@@ -100,7 +111,7 @@ def test_a_long_record_that_fails_late_leaves_no_rows(tmp_path):
 
 def test_manifest_and_history_say_how_the_result_was_made(mixed, mixed_result):
     manifest, [entry] = layout.read_manifest(mixed_result), layout.read_history(mixed_result)
-    assert manifest["format_version"] == 1
+    assert manifest["format_version"] == 2
     assert manifest["method"] == METHOD
     assert manifest["parameters"] == vars(load_method(METHOD).parameters())
     assert manifest["versions"]["gpu-delin"] == gpu_delin.__version__
@@ -150,13 +161,23 @@ def test_other_weights_are_refused(sound, out, monkeypatch):
 @pytest.mark.parametrize("overwrite", [False, True])
 def test_a_newer_format_is_refused(sound, out, overwrite):
     run(sound, out)
-    (out / "run.json").write_text(json.dumps(layout.read_manifest(out) | {"format_version": 2}))
+    (out / "run.json").write_text(json.dumps(layout.read_manifest(out) | {"format_version": 99}))
     before = snapshot(out)
-    with pytest.raises(DelinError, match=r"format version 2.*upgrade"):
+    with pytest.raises(DelinError, match=r"format version 99.*upgrade"):
         run(sound, out, overwrite=overwrite)
-    with pytest.raises(DelinError, match="format version 2"):
-        layout.dataset(out, "waves")
+    with pytest.raises(DelinError, match="format version 99"):
+        reading.read_table(out, "waves")
     assert snapshot(out) == before
+
+
+def test_a_version_whose_rows_differ_adds_nothing(sound, mixed, out):
+    run(sound, out)
+    (out / "run.json").write_text(json.dumps(layout.read_manifest(out) | {"rows_version": "9.0"}))
+    before = snapshot(out)
+    with pytest.raises(DelinError, match=r"rows differ.*--overwrite"):
+        run(mixed, out)
+    assert snapshot(out) == before
+    assert len(gpu_delin.open(out).records) == 10
 
 
 @pytest.mark.parametrize("name", ["run.json", "records/100.hea", "waves"])
@@ -203,18 +224,10 @@ def test_a_table_that_was_deleted_is_missed(sound, out):
     shutil.rmtree(out / "beats")
     with pytest.raises(DelinError, match="beats is gone"):
         run(sound, out)
-
-
-def test_a_damaged_part_is_named_and_can_be_deleted(sound, out, tmp_path):
-    run(sound, out)
-    intact = shutil.copytree(out, tmp_path / "intact")
-    [part] = layout.parts(out, "records")
-    part.write_bytes(part.read_bytes()[:100])
-    with pytest.raises(DelinError, match=f"{part.name} is damaged"):
-        run(sound, out)
-    part.unlink()
-    assert run(sound, out).ok == 10
-    assert_same_tables(out, intact)
+    result = gpu_delin.open(out)
+    assert len(result.records) == 10
+    with pytest.raises(DelinError, match="is missing"):
+        len(result.beats)
 
 
 @pytest.mark.parametrize("name", ["run-18:30", "~", "year=2020 #1 %20"])

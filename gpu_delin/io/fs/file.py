@@ -177,7 +177,7 @@ class DiskFile(File):
 
     def identity(self) -> Hashable:
         status = os.stat(self.path)
-        return self.path, status.st_ino, status.st_size, status.st_mtime_ns
+        return self.path, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
     def beside(self, name: str) -> "DiskFile":
         return DiskFile(self.path[: self.path.rfind(os.sep) + 1] + name)

@@ -30,6 +30,10 @@ class ZipMember(File):
     def name(self) -> str:
         return self._member.rpartition("/")[2]
 
+    @property
+    def crc(self) -> int:
+        return self._entry.crc
+
     def size(self) -> int:
         return self._entry.size
 

@@ -4,16 +4,13 @@ from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.dataset as ds
 
 from gpu_delin.errors import DelinError
 from gpu_delin.io import ReadOptions
 from gpu_delin.record import Record
 from gpu_delin.store import layout
-from gpu_delin.tables.spec import SCHEMAS
+from gpu_delin.store.reading import PART, read_table
 from gpu_delin.viz.plot.data import TABLES, PlotData, findings_in, touching
-
-PART = "__filename"  # Arrow's column for the file that a row came from
 
 
 class StoredResult:
@@ -27,8 +24,7 @@ class StoredResult:
 
     def locate(self, names: list[str]) -> tuple[str, str]:
         """Return the first of `names` that the result holds, and its part."""
-        records = layout.dataset(self.out, "records")
-        found = records.to_table(["record", PART], filter=pc.field("record").isin(names))
+        found = read_table(self.out, "records", ["record", PART], pc.field("record").isin(names))
         parts = dict(zip(found["record"].to_pylist(), found[PART].to_pylist(), strict=True))
         for name in names:
             if name in parts:
@@ -51,10 +47,7 @@ class StoredResult:
         return findings_in(tables, record, span, self.manifest["method"])
 
     def _rows(self, table: str, name: str, part: str, span: range) -> pa.Table:
-        path = layout.for_arrow(self.out) / table / Path(part).name
-        if not path.exists():
-            return SCHEMAS[table].empty_table()
         wanted = pc.field("record") == name
         if table == "waves":
             wanted &= touching(span)
-        return ds.dataset(path, schema=SCHEMAS[table]).to_table(filter=wanted)
+        return read_table(self.out, table, where=wanted, parts=[part])

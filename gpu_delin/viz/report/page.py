@@ -13,11 +13,12 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from gpu_delin.errors import DelinError
 from gpu_delin.io import Source, open_record
 from gpu_delin.store import layout
+from gpu_delin.store.reading import PART, read_table
 from gpu_delin.viz.plot.canvas import render
 from gpu_delin.viz.plot.layout import choose_span
 from gpu_delin.viz.plot.lookup import find_named
 from gpu_delin.viz.plot.sheet import draw_sheet
-from gpu_delin.viz.plot.stored import PART, StoredResult
+from gpu_delin.viz.plot.stored import StoredResult
 from gpu_delin.viz.report import throughput
 from gpu_delin.viz.report.distributions import BINS, distributions
 from gpu_delin.viz.report.failures import find_causes
@@ -42,7 +43,7 @@ def make_page(out: Path, inputs: Sequence[Path] | None, n_drawn: int) -> str:
     """Return the report. `inputs` replaces the run's own, if the recordings have moved."""
     result = StoredResult(out)
     history = layout.read_history(out)
-    records = _read_records(out)
+    records = read_table(out, "records", COLUMNS)
     ok = records.filter(pc.field("status") == "ok")
     causes, n_other_causes = find_causes(records, MAX_CAUSES)
     doubts = find_doubts(ok, n_drawn)
@@ -65,13 +66,6 @@ def make_page(out: Path, inputs: Sequence[Path] | None, n_drawn: int) -> str:
         doubts=doubts,
         drawings=_drawings(result, runs, doubtful),
     )
-
-
-def _read_records(out: Path) -> pa.Table:
-    try:
-        return layout.dataset(out, "records").to_table(COLUMNS)
-    except (OSError, pa.ArrowInvalid) as error:
-        raise DelinError(f"cannot read the records of {out}: {error}") from error
 
 
 def _count_statuses(records: pa.Table) -> dict[str, int]:

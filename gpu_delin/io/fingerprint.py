@@ -1,0 +1,110 @@
+"""Telling whether a record's files are still what they were."""
+
+import hashlib
+import struct
+from collections.abc import Iterator
+from contextlib import suppress
+
+import deflate  # its CRC is several times as fast as zlib's
+import numpy as np
+
+from gpu_delin.errors import RecordError
+from gpu_delin.io.fs.file import File, cached_by_file
+from gpu_delin.io.fs.urls import without_credentials
+from gpu_delin.io.fs.zip_member import ZipMember
+from gpu_delin.io.limits import MAX_HEADER_BYTES
+from gpu_delin.io.readers.wfdb.header import NO_FILE, named_file, read_header
+from gpu_delin.io.registry import file_at
+from gpu_delin.io.source import ReadOptions, Source
+
+UNREADABLE = 0
+BLOCK_BYTES = 1 << 18
+SAMPLED_BLOCKS = 64  # of a file with many records, which every worker would otherwise read whole
+
+_SIZE_AND_CRC = struct.Struct("<QL")
+
+
+def place_of(source: Source) -> str:
+    path = without_credentials(source.path)
+    return path if source.member is None else f"{path}/{source.member}"
+
+
+def stamp_of(source: Source, options: ReadOptions) -> int:
+    """Digest what the file system says of the files. A copy has another stamp."""
+    try:
+        return _stamp(_files(source, options))
+    except Exception:  # opening the record will say what is wrong
+        return UNREADABLE
+
+
+def fingerprint_of(source: Source, options: ReadOptions) -> tuple[int, int]:
+    """Return the stamp, and a digest of the files' content, which a copy shares."""
+    try:
+        files = _files(source, options)
+        checksum = _checksum if source.row is None else _sampled_checksum
+        return _stamp(files), _digest(b"".join(map(checksum, files)))
+    except Exception:
+        return UNREADABLE, UNREADABLE
+
+
+def _files(source: Source, options: ReadOptions) -> list[File]:
+    if source.problem:
+        raise RecordError(source.problem)
+    file = file_at(source.path, source.member)
+    files = list(_wfdb_files(file)) if source.format == "wfdb" else [file]
+    if options.beats:
+        for record in (file.name.rpartition(".")[0], file.name):
+            with suppress(RecordError):
+                files.append(named_file(file, f"{record}.{options.beats}")[0])
+    return files
+
+
+def _wfdb_files(file: File, is_segment: bool = False) -> Iterator[File]:
+    yield file
+    usual = f"{file.name[:-4]}.dat"
+    text = file.whole(MAX_HEADER_BYTES)
+    n_usual = text.count(f"\n{usual} ".encode())
+    if n_usual and text.split(None, 2)[1] == b"%d" % n_usual:  # all its signals: no need to parse
+        yield named_file(file, usual)[0]
+        return
+    header = read_header(file)
+    for name in header.files:
+        try:
+            yield named_file(file, name)[0]
+        except RecordError:  # one of several may be missing, if nobody reads its signals
+            if len(header.files) == 1 and name != NO_FILE:
+                raise
+    for name, _ in () if is_segment else header.segments:
+        if name != NO_FILE:
+            yield from _wfdb_files(named_file(file, f"{name}.hea")[0], is_segment=True)
+
+
+def _stamp(files: list[File]) -> int:
+    return _digest(ascii([file.identity() for file in files]).encode())
+
+
+def _digest(data: bytes) -> int:
+    return int.from_bytes(hashlib.blake2b(data, digest_size=8).digest())
+
+
+def _checksum(file: File) -> bytes:
+    size = file.size()
+    if isinstance(file, ZipMember):
+        return _SIZE_AND_CRC.pack(size, file.crc)
+    return _checksum_of_blocks(file, size, range(0, size, BLOCK_BYTES))
+
+
+@cached_by_file(most=2)
+def _sampled_checksum(file: File) -> bytes:
+    size = file.size()
+    if size <= SAMPLED_BLOCKS * BLOCK_BYTES:
+        return _checksum(file)
+    offsets = np.linspace(0, size - BLOCK_BYTES, SAMPLED_BLOCKS, dtype=np.int64)
+    return _checksum_of_blocks(file, size, offsets.tolist())
+
+
+def _checksum_of_blocks(file: File, size: int, offsets: range | list[int]) -> bytes:
+    crc, block = 0, np.empty(min(size, BLOCK_BYTES), np.uint8).data
+    for offset in offsets:
+        crc = deflate.crc32(block[: file.read_some(offset, block)], crc)
+    return _SIZE_AND_CRC.pack(size, crc)
