@@ -7,9 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cpu_ref.preprocess.gaps import Recording, shared_gaps, unpack
+from cpu_ref.preprocess.lead_choice import choose_leads
 from cpu_ref.preprocess.lead_stats import segment_stats, typical_height
 from cpu_ref.preprocess.quality import LEAD_QUALITY, lead_quality_of
 from cpu_ref.preprocess.resample import Resampling, resampling
+from cpu_ref.preprocess.spikes import SpikeDurations, shared_spikes
 from cpu_ref.preprocess.wander_and_hum import estimate_wander, without_hum, without_wander
 from cpu_ref.types import BLOCKS_PER_SECOND, CleanWindow, Floats, Ints, Mask, Rows
 
@@ -21,7 +23,8 @@ class Preprocessed:
     window: CleanWindow  # for the method
     recordings: list[Recording]  # the rest is for finishing
     fused_gaps: Ints  # where no usable lead has a signal
-    lead_quality: Rows  # LEAD_REPORT
+    spikes: Ints  # the pacing spikes that the usable leads show, as recorded samples in order
+    lead_quality: Rows  # LEAD_QUALITY
     resampling: Resampling
     fs: float
 
@@ -31,23 +34,21 @@ def preprocess(raw: NDArray[Any], fs: float, rate_hz: int) -> Preprocessed:
     recordings = [unpack(lead, fs) for lead in raw.T]
     to_rate = resampling(fs, rate_hz)
     leads = [_condition_lead(recording, to_rate, rate_hz) for recording in recordings]
-    signal, live = np.array([lead[0] for lead in leads]), np.array([lead[1] for lead in leads])
-    lead_quality = np.array([lead[2] for lead in leads], LEAD_QUALITY)
+    signal, live, activity = (np.array([lead[k] for lead in leads]) for k in range(3))
+    lead_quality = np.array([lead[3] for lead in leads], LEAD_QUALITY)
 
-    usable = live.any(axis=1)
-    without_noise = usable & (lead_quality["is_noise"] == 0)
-    if without_noise.any():
-        usable = without_noise
+    usable = choose_leads(live, activity, lead_quality)
     signal[~usable], live[~usable] = 0, False
-    gaps = shared_gaps([recordings[lead] for lead in np.flatnonzero(usable)], len(raw), fs)
-    return Preprocessed(
-        CleanWindow(signal, live, rate_hz), recordings, gaps, lead_quality, to_rate, fs
-    )
+    voters = [recordings[lead] for lead in np.flatnonzero(usable)]
+    gaps = shared_gaps(voters, len(raw), fs)
+    spikes = shared_spikes([lead.spikes for lead in voters], len(raw), SpikeDurations.at(fs))
+    window = CleanWindow(signal, live, rate_hz)
+    return Preprocessed(window, recordings, gaps, spikes, lead_quality, to_rate, fs)
 
 
 def _condition_lead(
     recording: Recording, to_rate: Resampling, rate_hz: int
-) -> tuple[Floats, Mask, tuple[Any, ...]]:
+) -> tuple[Floats, Mask, Ints, tuple[Any, ...]]:
     block = rate_hz // BLOCKS_PER_SECOND
     x = to_rate.apply(recording.samples)
     live = _live_blocks(recording.gaps, to_rate, len(x), block)
@@ -55,13 +56,13 @@ def _condition_lead(
         x = x * (1 / recording.range)
     baseline = estimate_wander(x, block)
     x = without_hum(without_wander(x, baseline, block), rate_hz)
-    segments = segment_stats(x, baseline, live, rate_hz)
+    segments, activity = segment_stats(x, baseline, live, rate_hz)
     height = typical_height(segments)
     if height:
         x = np.clip(x * (1 / height), -LIMIT, LIMIT)
     else:
         live[:] = False
-    return x, live, lead_quality_of(recording, segments, height)
+    return x, live, activity, lead_quality_of(recording, segments, height)
 
 
 def _live_blocks(gaps: Ints, to_rate: Resampling, n: int, block: int) -> Mask:

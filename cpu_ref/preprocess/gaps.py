@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cpu_ref.preprocess.rails import MIN_RAIL_MS, blank_extremes, blank_rails, extent
+from cpu_ref.preprocess.spikes import SpikeDurations, blank_spikes
 from cpu_ref.types import Floats, Ints, Mask
 
 MIN_GAP_MS = 40  # fewer invalid samples than this are bridged and forgotten
@@ -14,17 +16,23 @@ MIN_FLAT_MS = 2000  # a constant stretch anywhere
 LARGEST_FLOAT = np.float32(1e30)
 SMALLEST_RANGE = np.float32(1e-30)
 FLICKER_STEPS = 3  # an integer lead that spans no more than this is flat
+PROBES, GOLDEN_STEP = 15, 40503  # in 65,536ths of the lead: they keep step with no rhythm
 
 
 @dataclass(frozen=True)
 class Recording:
-    """One lead at its own rate and in its own units, less its first valid sample."""
+    """One lead at its own rate and in its own units, less a typical sample.
+
+    Whatever is no signal has been bridged by a straight line.
+    """
 
     samples: Floats
     gaps: Ints  # (gaps, 2): start and stop
+    spikes: Ints
     range: np.float32  # 0 if the lead is flat
     n_invalid: int
-    n_at_limits: int  # samples at the highest or the lowest value
+    n_absent: int  # invalid, constant, extreme or at a rail
+    n_at_limits: int  # extreme, at a rail, or at the highest or the lowest value of the rest
 
 
 def duration_in_samples(duration_ms: float, fs: float) -> int:
@@ -32,20 +40,24 @@ def duration_in_samples(duration_ms: float, fs: float) -> int:
 
 
 def unpack(raw: NDArray[Any], fs: float) -> Recording:
-    samples = _as_floats(raw)
-    n_invalid = int(np.isnan(samples).sum())
-    samples[_in_constant_stretch(raw, fs)] = np.nan
-    known = samples[~np.isnan(samples)]
-    low, high = (known.min(), known.max()) if len(known) else np.zeros(2, np.float32)
-    if high - low <= (SMALLEST_RANGE if raw.dtype.kind == "f" else FLICKER_STEPS):
-        whole = np.array([[0, len(raw)]])
-        return Recording(np.zeros_like(samples), whole, np.float32(0), n_invalid, 0)
+    is_float = raw.dtype.kind == "f"
+    valid = np.abs(raw) <= LARGEST_FLOAT if is_float else raw != np.iinfo(raw.dtype).min
+    n_invalid = len(raw) - int(valid.sum())
+    samples = _as_floats(raw, valid & ~_in_constant_stretch(raw, fs))
+    n_beyond = blank_extremes(samples) + blank_rails(samples, duration_in_samples(MIN_RAIL_MS, fs))
+    low, high = extent(samples)
+    if high - low <= (SMALLEST_RANGE if is_float else FLICKER_STEPS):
+        whole, none = np.array([[0, len(raw)]]), np.empty(0, np.int64)
+        return Recording(np.zeros_like(samples), whole, none, np.float32(0), n_invalid, len(raw), 0)
 
+    n_absent = int(np.isnan(samples).sum())
+    n_at_limits = n_beyond + int(((samples == low) | (samples == high)).sum())
+    spikes = blank_spikes(samples, high - low, SpikeDurations.at(fs))
     holes = _runs(np.isnan(samples))
     for start, stop in holes:
         _bridge(samples, start, stop)
-    n_at_limits = int(((known == low) | (known == high)).sum())
-    return Recording(samples, _long_ones(holes, fs), high - low, n_invalid, n_at_limits)
+    gaps = _long_ones(holes, fs)
+    return Recording(samples, gaps, spikes, high - low, n_invalid, n_absent, n_at_limits)
 
 
 def gap_within(gaps: Ints, first: int, last: int) -> bool:
@@ -61,13 +73,13 @@ def shared_gaps(leads: list[Recording], n_samples: int, fs: float) -> Ints:
     return _long_ones(_runs(missing == len(leads)), fs)
 
 
-def _as_floats(raw: NDArray[Any]) -> Floats:
-    if raw.dtype.kind == "f":
-        valid, wide = np.abs(raw) <= LARGEST_FLOAT, raw
-    else:
-        valid, wide = raw != np.iinfo(raw.dtype).min, raw.astype(np.int64)
+def _as_floats(raw: NDArray[Any], known: Mask) -> Floats:
+    """Count from the median of a few samples, so that no offset costs the floats their digits."""
+    probes = np.arange(1, PROBES + 1) * GOLDEN_STEP % 2**16 * len(raw) >> 16
+    probed = np.sort(raw[probes[known[probes]]])
+    zero = probed[len(probed) // 2] if len(probed) else raw[np.argmax(known)]
     samples = np.full(len(raw), np.nan, np.float32)
-    samples[valid] = wide[valid] - wide[np.argmax(valid)]
+    samples[known] = raw[known] - (zero if raw.dtype.kind == "f" else np.int64(zero))
     return samples
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from cpu_ref.preprocess.gaps import Recording
-from cpu_ref.preprocess.lead_stats import SegmentStats
+from cpu_ref.preprocess.lead_stats import SMALLEST_BEAT, SegmentStats
 from cpu_ref.types import NONE
 
 ACCEPTABLE_QUALITY = 0.5
@@ -17,17 +17,16 @@ LEAD_QUALITY = np.dtype([("quality", np.float32), ("problem", np.int32), ("is_no
 HALVING_NOISE = np.float32(0.05)
 HALVING_DRIFT = np.float32(2)
 HALVING_EXCESS = np.float32(2)
-CLIPPED_SHARE = np.float32(0.03)  # of the samples, at the highest or the lowest value
+CLIPPED_SHARE = np.float32(0.03)  # of the samples, at or beyond the highest or the lowest value
 ONE = np.float32(1)
 
 
 def lead_quality_of(
     recording: Recording, segments: list[SegmentStats], height: np.float32
 ) -> tuple[Any, ...]:
-    """Return a row of LEAD_REPORT."""
+    """Return a row of LEAD_QUALITY."""
     n = np.float32(len(recording.samples))
-    n_absent = int(np.diff(recording.gaps).sum())
-    absence = MISSING if 2 * recording.n_invalid > n_absent else FLAT
+    absence = MISSING if 2 * recording.n_invalid > recording.n_absent else FLAT
     if not height:
         return 0, absence, 0
 
@@ -35,7 +34,7 @@ def lead_quality_of(
     for segment in segments:
         total += _cleanness(segment, height)
     clean = total / np.float32(len(segments))
-    present = ONE - np.float32(n_absent) / n
+    present = ONE - np.float32(recording.n_absent) / n
     unclipped = _halved_at_one(np.float32(recording.n_at_limits - 2) / n / CLIPPED_SHARE)
 
     quality = clean * present * unclipped
@@ -46,6 +45,8 @@ def lead_quality_of(
 
 
 def _cleanness(segment: SegmentStats, height: np.float32) -> np.float32:
+    if segment.is_step or segment.height <= SMALLEST_BEAT * height:
+        return np.float32(0)
     excess = max(segment.height / height - ONE, np.float32(0))
     return (
         _halved_at_one(segment.quiet / height / HALVING_NOISE)

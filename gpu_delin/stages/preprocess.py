@@ -9,7 +9,9 @@ from numpy.typing import NDArray
 
 from cpu_ref.preprocess import gaps
 from cpu_ref.preprocess.quality import LEAD_QUALITY
+from cpu_ref.preprocess.rails import MIN_RAIL_MS
 from cpu_ref.preprocess.resample import FRACTION_BITS, resampling
+from cpu_ref.preprocess.spikes import SpikeDurations
 from cpu_ref.preprocess.wander_and_hum import WANDER_TAPS, mains_cycles
 from cpu_ref.types import BLOCKS_PER_SECOND, Floats
 from gpu_delin.devices.base import Buffer, Queue
@@ -27,6 +29,8 @@ class RawLeads:
     samples: Buffer
     gap_lists: Buffer
     gap_counts: Buffer
+    spike_lists: Buffer  # int32 (windows, leads + 1, spike_capacity); the last channel is fused
+    spike_counts: Buffer  # int32 (windows, leads + 1)
     facts: Buffer
     lead_quality: Buffer
     lengths: Buffer
@@ -34,6 +38,8 @@ class RawLeads:
     stride: int
     gap_capacity: int
     shortest_gap: int
+    spike_capacity: int
+    spike_durations: SpikeDurations
     step: int
 
 
@@ -58,17 +64,12 @@ def preprocess(
     }
     phase_margins = 3 * MAX_LANES * (to_rate.step >> FRACTION_BITS)  # see `decimate`
     work = _workspace(queue, batch, recorded.stride + phase_margins if n_taps else 1)
+    activity = queue.empty(batch.live.shape, np.uint8)
+    common = {"recorded": recorded, "batch": batch, "activity": activity}
     queue.launch(
-        "preprocess/preprocess.condition_leads",
-        batch.n_rows,
-        recorded=recorded,
-        filters=filters,
-        work=work,
-        batch=batch,
+        "preprocess/preprocess.condition_leads", batch.n_rows, filters=filters, work=work, **common
     )
-    queue.launch(
-        "preprocess/preprocess.choose_leads", batch.n_windows, recorded=recorded, batch=batch
-    )
+    queue.launch("preprocess/preprocess.choose_leads", batch.n_windows, **common)
     return recorded, batch
 
 
@@ -85,10 +86,14 @@ def _unpack(
     n_rows, channels = n_windows * n_leads, (n_windows, n_leads + 1)
     shortest_gap = gaps.duration_in_samples(gaps.MIN_GAP_MS, fs)
     gap_capacity = stride // shortest_gap + 1
+    spike_durations = SpikeDurations.at(fs)
+    spike_capacity = spike_durations.capacity(stride)
     recorded = RawLeads(
         samples=queue.empty((n_rows, stride), np.float32),
         gap_lists=queue.empty((*channels, gap_capacity), element_type("preprocess/gaps", "Gap")),
         gap_counts=queue.empty(channels, np.int32),
+        spike_lists=queue.empty((*channels, spike_capacity), np.int32),
+        spike_counts=queue.empty(channels, np.int32),
         facts=queue.empty((n_rows,), element_type("preprocess/gaps", "LeadFacts")),
         lead_quality=queue.empty((n_windows, n_leads), LEAD_QUALITY),
         lengths=upload_integers(queue, lengths),
@@ -96,6 +101,8 @@ def _unpack(
         stride=stride,
         gap_capacity=gap_capacity,
         shortest_gap=shortest_gap,
+        spike_capacity=spike_capacity,
+        spike_durations=spike_durations,
         step=step,
     )
     queue.launch(
@@ -106,6 +113,7 @@ def _unpack(
         limits={
             "shortest_padding": gaps.duration_in_samples(gaps.MIN_PADDING_MS, fs),
             "shortest_flat": gaps.duration_in_samples(gaps.MIN_FLAT_MS, fs),
+            "shortest_rail": gaps.duration_in_samples(MIN_RAIL_MS, fs),
         },
         edges=queue.scratch(n_rows, (stride + 1,), np.int32),
     )

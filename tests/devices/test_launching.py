@@ -18,11 +18,16 @@ def unpack_arguments():
     def buffer(dtype):
         return Buffer(64, (1,), np.dtype(dtype), None)
 
+    def filled(dtype):
+        if dtype.names:
+            return {name: filled(dtype[name]) for name in dtype.names}
+        return None if dtype.kind == "u" else 1
+
     recorded = find_kernel("preprocess/gaps.unpack_int16").layout["recorded"]
     return {
         "frames": buffer(np.int16),
-        "recorded": {name: None if recorded[name].kind == "u" else 1 for name in recorded.names},
-        "limits": {"shortest_padding": 1, "shortest_flat": 2},
+        "recorded": filled(recorded),
+        "limits": {"shortest_padding": 1, "shortest_flat": 2, "shortest_rail": 1},
         "edges": buffer(np.int32),
     }
 
@@ -34,8 +39,16 @@ def unpack_arguments():
         ({"edges": Buffer(64, (1,), np.dtype(np.int64), None)}, TypeError, "edges.*int32"),
         ({"edges": np.zeros(1, np.int32)}, TypeError, "edges"),
         ({"limits": {"shortest_padding": 1}}, TypeError, "shortest_flat"),
-        ({"limits": {"shortest_padding": 1.5, "shortest_flat": 2}}, TypeError, "limits"),
-        ({"limits": {"shortest_padding": 2**31, "shortest_flat": 2}}, OverflowError, "2147483647"),
+        (
+            {"limits": {"shortest_padding": 1.5, "shortest_flat": 2, "shortest_rail": 1}},
+            TypeError,
+            "limits",
+        ),
+        (
+            {"limits": {"shortest_padding": 2**31, "shortest_flat": 2, "shortest_rail": 1}},
+            OverflowError,
+            "2147483647",
+        ),
     ],
 )
 def test_a_wrong_argument_is_refused(change, error, message):

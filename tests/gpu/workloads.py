@@ -22,7 +22,7 @@ JOBS = (*TRANSFORMS, *METHOD_NAMES)
 
 @functools.cache
 def varied_records():
-    """Each type of sample; ragged lengths, gaps, mains hum, and flat, noisy and tiny leads."""
+    """Each type of sample; ragged lengths, gaps, spikes, rails, hum, and flat or noisy leads."""
     rng = np.random.default_rng(0)
     clean = generate_ecg(5, 500, 75, seed=0).mv[:, [0, 1, 6, 10]]
     spoiled = generate_ecg(4.1, 500, 140, seed=1).mv[:, [0, 1, 6, 10]]
@@ -32,7 +32,12 @@ def varied_records():
     gapped = generate_ecg(6, 250, 60, seed=2).mv[:, 1:3]
     gapped[500:700] = gapped[1000, 0] = np.nan
     wide = generate_ecg(2.5, 1000, 80, seed=3).mv[:, 7]
+    paced = generate_ecg(3, 500, 60, seed=4).mv[:, :3]
+    paced[100::400] += 3
+    paced[700, 0], paced[800:950, 1] = -9999, 8
+    paced[:, 2] = np.convolve(rng.normal(size=len(paced)), np.hanning(40), "same")
     return [
+        array_record(paced.astype(np.float32), 500, "paced"),
         array_record((1e3 * clean).astype(np.int16), 500, "clean", mv_per_unit=1e-3),
         array_record((1e3 * spoiled).astype(np.int16), 500, "spoiled", mv_per_unit=1e-3),
         array_record((1e3 * clean[200:203]).astype(np.int16), 500, "tiny", mv_per_unit=1e-3),

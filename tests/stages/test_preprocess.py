@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import gpu_delin
 from cpu_ref.preprocess import LIMIT, preprocess
@@ -11,38 +13,55 @@ from gpu_delin.engine import Engine
 from gpu_delin.io import ReadOptions, find_sources, open_record
 from gpu_delin.stages import preprocess as preprocess_stage
 from gpu_delin.synthetic import generate_ecg
+from tests.support.troubles import troubled_ecgs
 
 FS = 500
 ECG = generate_ecg(10, FS).mv[:, [1, 7, 10]].astype(np.float32)
 TIME_S = np.arange(len(ECG))[:, None] / FS
 NOISE = np.random.default_rng(0).normal(size=ECG.shape)
+SPIKES = generate_ecg(10, FS).truth["P"][1:, 0].astype(int) - 10
 
 
 def conditioned(x):
     return preprocess(x.astype(np.float32), FS, FS)
 
 
-def assert_kernels_equal_reference(backend, fs, rate_hz):
+def paced(x, height=3):
+    x = x.astype(np.float32)
+    x[SPIKES] += height
+    x[SPIKES + 1] -= 0.2 * height
+    return x
+
+
+def with_holes_and_hum(fs):
     x = (ECG + 0.2 * np.sin(2 * np.pi * 50 * TIME_S * FS / fs)).astype(np.float32)[:1500]
     x[300:420, :2], x[700, 2], x[1300:] = np.nan, np.inf, 0
-    windows = [x, x[:701], x[:1]]
+    return x
+
+
+def assert_kernels_equal_reference(backend, x, fs, rate_hz):
+    windows = [x, x[: len(x) // 2 + 1], x[:1]]
     queue = open_device(backend).queue()
-    frames = queue.staging((len(windows), preprocess_stage.row_stride(len(x)), 3), np.float32)
+    stride = preprocess_stage.row_stride(len(x))
+    frames = queue.staging((len(windows), stride, x.shape[1]), x.dtype)
     for frame, window in zip(frames, windows, strict=True):
         frame[: len(window)] = window
-    recorded, batch = preprocess_stage.preprocess(
-        queue, frames, list(map(len, windows)), fs, rate_hz
-    )
-    signal, live, lead_quality = map(
-        queue.download, (batch.signal, batch.live, recorded.lead_quality)
+    raw, batch = preprocess_stage.preprocess(queue, frames, list(map(len, windows)), fs, rate_hz)
+    signal, live, samples = map(queue.download, (batch.signal, batch.live, raw.samples))
+    lead_quality, spikes, n_spikes = map(
+        queue.download, (raw.lead_quality, raw.spike_lists, raw.spike_counts)
     )
     queue.wait()
+    samples = samples.reshape(len(windows), x.shape[1], stride)
     for i, window in enumerate(windows):
         expected = preprocess(window, fs, rate_hz)
         n, n_blocks = expected.window.signal.shape[1], expected.window.live.shape[1]
+        recorded = [lead.samples for lead in expected.recordings]
+        assert np.array_equal(samples[i, :, : len(window)], recorded)
         assert np.array_equal(signal[i, :, :n], expected.window.signal)
         assert np.array_equal(live[i, :, :n_blocks], expected.window.live)
         assert np.array_equal(lead_quality[i], expected.lead_quality)
+        assert np.array_equal(spikes[i, -1, : n_spikes[i, -1]], expected.spikes)
 
 
 RATES = [(500, 500), (500, 250), (1000, 250), (500, 360), (500, 200), (100, 250), (257.3, 500)]
@@ -50,14 +69,21 @@ RATES = [(500, 500), (500, 250), (1000, 250), (500, 360), (500, 200), (100, 250)
 
 @pytest.mark.parametrize(("fs", "rate_hz"), RATES)
 def test_kernels_equal_the_reference(backend, fs, rate_hz):
-    assert_kernels_equal_reference(backend, fs, rate_hz)
+    assert_kernels_equal_reference(backend, with_holes_and_hum(fs), fs, rate_hz)
+
+
+@settings(max_examples=100)
+@given(troubled_ecgs(), st.sampled_from([200, 250, 500]))
+def test_kernels_equal_the_reference_at_rails_offsets_and_extremes(backend, troubled, rate_hz):
+    assert_kernels_equal_reference(backend, *troubled, rate_hz)
 
 
 @pytest.mark.parametrize("instruction_set", host_libraries.supported_instruction_sets())
 def test_every_instruction_set_equals_the_reference(instruction_set, monkeypatch):
     monkeypatch.setenv(host_libraries.ISA_VARIABLE, instruction_set)
     for fs, rate_hz in RATES:
-        assert_kernels_equal_reference("cpu", fs, rate_hz)
+        assert_kernels_equal_reference("cpu", with_holes_and_hum(fs), fs, rate_hz)
+    assert_kernels_equal_reference("cpu", paced(np.where(TIME_S == 1, -9999, ECG)), FS, 250)
 
 
 @pytest.mark.parametrize(("fs", "rate_hz"), RATES)
@@ -82,7 +108,7 @@ def test_wander_and_hum_are_subtracted(hz):
 
 def test_an_artefact_is_cut_off_and_leaves_the_scale_alone():
     x = ECG.copy()
-    x[400:420] = 25
+    x[400:420] = 25 * np.hanning(20)[:, None]
     signal = conditioned(x).window.signal
     assert signal.max() == LIMIT
     np.testing.assert_allclose(np.ptp(signal[:, 2500:], axis=1), 1, atol=0.15)
@@ -92,6 +118,58 @@ def test_only_long_holes_and_constant_stretches_are_gaps():
     x = ECG[:, :1].copy()
     x[:60], x[500:505], x[1000:1100], x[1500:1900], x[2500:3600] = 0, np.nan, np.nan, 0.3, 0.3
     assert conditioned(x).fused_gaps.tolist() == [[0, 60], [1000, 1100], [2500, 3600]]
+
+
+@pytest.mark.parametrize("value", [-9999, 1e30])
+@pytest.mark.parametrize("where", [np.s_[0], np.s_[1234], np.s_[::7], np.s_[2000:2015]])
+def test_extreme_samples_are_bridged_like_invalid_ones(where, value):
+    extreme, invalid = ECG.copy(), ECG.copy()
+    extreme[where], invalid[where] = value, np.nan
+    found, expected = conditioned(extreme), conditioned(invalid)
+    np.testing.assert_allclose(found.window.signal, expected.window.signal, atol=1e-4)
+    assert all(np.abs(lead.samples).max() < 5 for lead in found.recordings)
+    assert (found.lead_quality["quality"] < conditioned(ECG).lead_quality["quality"]).all()
+    assert not len(found.spikes)
+
+
+def test_a_stay_at_the_rail_is_a_gap_with_its_slopes():
+    x = ECG[:, :1].copy()
+    x[990:1260, 0] = np.minimum(8, 0.8 * np.minimum(np.arange(1, 271), np.arange(270, 0, -1)))
+    found = conditioned(x)
+    np.testing.assert_allclose(found.fused_gaps, [[990, 1260]], atol=10)
+    assert found.lead_quality["quality"] < ACCEPTABLE_QUALITY
+
+
+@pytest.mark.parametrize("dtype", [np.int16, np.int32])
+def test_a_rail_at_the_start_costs_the_rest_no_digits(backend, dtype):
+    x = np.round(200 * ECG).astype(dtype)
+    x[: len(x) * 2 // 3] = np.iinfo(dtype).max
+    assert_kernels_equal_reference(backend, x, FS, 250)
+    rest = preprocess(x, FS, 250).recordings[0].samples[-1000:]
+    assert np.array_equal(np.diff(rest), np.diff(x[-1000:, 0]))
+
+
+@pytest.mark.parametrize("height", [0.5, -3, 12])
+def test_pacing_spikes_are_listed_and_bridged(height):
+    found, clean = conditioned(paced(ECG, height)), conditioned(ECG)
+    assert list(found.spikes) == list(SPIKES)
+    for lead, expected in zip(found.recordings, clean.recordings, strict=True):
+        assert np.ptp(lead.samples - expected.samples) < 0.1
+
+
+def test_a_glitch_in_one_lead_of_twelve_is_bridged_but_not_listed():
+    x = generate_ecg(10, FS).mv
+    x[:, :1] = paced(x[:, :1])
+    found = conditioned(x)
+    assert list(found.recordings[0].spikes) == list(SPIKES)
+    assert not len(found.spikes)
+
+
+@pytest.mark.parametrize("fs", [100, 128, 250, 500, 1000])
+@pytest.mark.parametrize("speed", [1, 2])
+def test_a_narrow_qrs_is_no_spike(fs, speed):
+    found = preprocess(generate_ecg(10, fs / speed).mv.astype(np.float32), fs, 250)
+    assert not any(len(lead.spikes) for lead in found.recordings)
 
 
 def test_a_lead_of_noise_is_used_only_if_there_is_no_other():

@@ -1,11 +1,13 @@
 // From raw samples to floats without holes, and the list of gaps: a block for each lead.
-#include "preprocess/gaps.h"
 #include "portable/transpose.h"
+#include "preprocess/rails.h"
+#include "preprocess/spikes.h"
 
 constexpr float LARGEST_FLOAT = 1e30f, SMALLEST_RANGE = 1e-30f, FLICKER_STEPS = 3.0f;
+constexpr int PROBES = 15, GOLDEN_STEP = 40503;
 
 struct ConstantStretches {
-    int shortest_padding, shortest_flat;
+    int shortest_padding, shortest_flat, shortest_rail;
 };
 
 DEVICE bool is_valid(i16 raw) { return raw != -32768; }
@@ -22,11 +24,28 @@ template <class Raw> struct Column {
 
     DEVICE Raw operator[](int i) const { return frames[i * n_leads]; }
 
-    // A collective.
-    DEVICE Raw first_valid(int n) const {
-        int i = block::rank();
-        while (i < n && !is_valid((*this)[i])) i += block::size();
-        return (*this)[block::min(vmin(i, n - 1))];
+    // The median of a few of the samples that are known; without any, the first. A collective.
+    template <class IsKnown> DEVICE Raw typical(int n, IsKnown is_known) const {
+        Raw probed[PROBES];
+        bool counts[PROBES];
+        int count = 0;
+        UNROLL for (int k = 0; k < PROBES; ++k) {
+            const int i = int(i64((k + 1) * GOLDEN_STEP & 0xffff) * n >> 16);
+            probed[k] = (*this)[i], counts[k] = is_known(i), count += counts[k];
+        }
+        int first = count ? 0 : block::rank();
+        while (!count && first < n && !is_known(first)) first += block::size();
+        Raw median = (*this)[block::min(vmin(first, n - 1))];
+        for (int k = 0, highest = -1; k < PROBES; ++k) {
+            int below = 0;
+            UNROLL for (int j = 0; j < PROBES; ++j) below += counts[j] & (probed[j] < probed[k]);
+            if (counts[k] && below <= count / 2 && below > highest) median = probed[k], highest = below;
+        }
+        return median;
+    }
+
+    DEVICE Raw typical(int n) const {
+        return typical(n, [&](int i) { return is_valid((*this)[i]); });
     }
 };
 
@@ -35,7 +54,7 @@ template <class Raw>
 DEVICE void convert_together(float* x, int stride, const Raw* frames, int n, int n_leads,
                              int count) {
     Raw zeros[LANES] = {};
-    for (int k = 0; k < count; ++k) zeros[k] = Column<Raw>{frames + k, n_leads}.first_valid(n);
+    for (int k = 0; k < count; ++k) zeros[k] = Column<Raw>{frames + k, n_leads}.typical(n);
     const Vec zero = load(zeros);
     const float largest = sizeof(Raw) == sizeof(i16) ? 32767.0f : LARGEST_FLOAT;
     for (int i : block::steps(n, LANES)) {
@@ -54,11 +73,11 @@ DEVICE void convert_together(float* x, int stride, const Raw* frames, int n, int
 template <class Raw> constexpr bool FITS_LANES = !ON_GPU;
 template <> constexpr bool FITS_LANES<int> = false;
 
-// Fills a lead's row, counting from its first valid sample. Invalid samples, and the rest of the
+// Fills a lead's row, counting from a typical sample. Invalid samples, and the rest of the
 // last Vec, become holes: NaN. On the host, where blocks take turns, one converts for the next few.
 template <class Raw> DEVICE void convert(float* x, int stride, Column<Raw> raw, int n, int lead) {
     if (!FITS_LANES<Raw> || raw.n_leads <= 2) {
-        const Raw zero = raw.first_valid(n);
+        const Raw zero = raw.typical(n);
         specialised<1, 2>(raw.n_leads, [=](auto n_leads) {
             for (int i : block::each(n)) {
                 const Raw sample = raw.frames[i * n_leads];
@@ -92,32 +111,15 @@ DEVICE int blank_constant_stretches(float* x, Column<Raw> raw, int n, ConstantSt
     return block::sum(n_blanked);
 }
 
-struct Extent {
-    float high, low;
-    int n_holes;
-};
-
-// A hole compares false with everything, so it takes no part. With only holes, `high` is below
-// `low`.
-DEVICE Extent measure_extent(const float* x, int n) {
-    Vec highs = broadcast(-4 * LARGEST_FLOAT), lows = -highs;
-    IntVec numbers = {};
-    for (int i : block::steps(n, LANES)) {
-        const Vec here = load(x + i);
-        highs = vmax(highs, here), lows = vmin(lows, here);
-        numbers = here == here ? numbers + 1 : numbers;
-    }
-    return {block::max(lane_max(highs)), block::min(lane_min(lows)),
-            n - block::sum(lane_sum(numbers))};
+// The zero that `convert` chose may have been in a constant stretch.
+template <class Raw> DEVICE void convert_again(float* x, Column<Raw> raw, int n) {
+    const Raw zero = raw.typical(n, [=](int i) { return !is_nan(x[i]); });
+    for (int i : block::each(n)) x[i] = is_nan(x[i]) ? x[i] : difference(raw[i], zero);
+    block::sync();
 }
 
 DEVICE int count_at_limits(const float* x, int n, Extent extent) {
-    IntVec counts = {};
-    for (int i : block::steps(n, LANES)) {
-        const Vec here = load(x + i);
-        counts = ((here == extent.low) | (here == extent.high)) ? counts + 1 : counts;
-    }
-    return block::sum(lane_sum(counts));
+    return count_where(x, n, [=](Vec here) { return (here == extent.low) | (here == extent.high); });
 }
 
 // Bridges every hole with a straight line, lists the long ones, and returns how many those are.
@@ -151,21 +153,36 @@ DEVICE void unpack(const Raw* frames, RawLeads recorded, ConstantStretches limit
     convert(x, recorded.stride, raw, n, lead);
     Extent extent = measure_extent(x, n);
     const int n_invalid = extent.n_holes;
-    if (blank_constant_stretches(x, raw, n, limits)) extent = measure_extent(x, n);
-    LeadFacts facts = {extent.high - extent.low, n_invalid, count_at_limits(x, n, extent)};
+    if (blank_constant_stretches(x, raw, n, limits)) {
+        convert_again(x, raw, n);
+        extent = measure_extent(x, n);
+    }
+    const int n_unrecorded = extent.n_holes;
+    extent = blank_extremes(x, n, extent);
+    int n_at_limits = count_at_limits(x, n, extent);
+    if (n_at_limits >= limits.shortest_rail) {
+        extent = blank_rails(x, n, extent, limits.shortest_rail);
+        n_at_limits = count_at_limits(x, n, extent);
+    }
+    LeadFacts facts = {extent.high - extent.low, n_invalid, extent.n_holes,
+                       n_at_limits + extent.n_holes - n_unrecorded};
 
     Gap* gaps = recorded.gap_list(window, lead);
-    int n_gaps = 0;
+    int n_gaps = 0, n_spikes = 0;
     if (facts.range <= flat_range) {
         for (int i : block::each(n)) x[i] = 0.0f;
-        facts = {0.0f, n_invalid, 0};
+        facts = {0.0f, n_invalid, n, 0};
         n_gaps = 1;
         if (block::leader()) gaps[0] = {0, n};
-    } else if (extent.n_holes) {
-        n_gaps = bridge_holes(x, n, edges, gaps, recorded.shortest_gap);
+    } else {
+        n_spikes = blank_spikes(x, n, facts.range, recorded.spike_durations, edges,
+                                recorded.spike_list(window, lead));
+        if (extent.n_holes || n_spikes)
+            n_gaps = bridge_holes(x, n, edges, gaps, recorded.shortest_gap);
     }
     if (block::leader()) {
         recorded.gap_count(window, lead) = n_gaps;
+        recorded.spike_count(window, lead) = n_spikes;
         recorded.facts[block::index()] = facts;
     }
 }

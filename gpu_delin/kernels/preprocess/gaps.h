@@ -1,4 +1,4 @@
-// The leads of a batch at their own rate, and their gaps.
+// The leads of a batch at their own rate, their gaps and their pacing spikes.
 #pragma once
 
 #include "portable/block.h"
@@ -24,7 +24,13 @@ struct Gaps {
 
 struct LeadFacts {
     float range;
-    int n_invalid, n_at_limits;
+    int n_invalid, n_absent, n_at_limits;
+};
+
+struct SpikeDurations {
+    int rise, fall, quiet, longest, spacing;
+
+    DEVICE int capacity(int n_samples) const { return n_samples / spacing + 1; }
 };
 
 struct LeadQuality {
@@ -36,10 +42,13 @@ struct RawLeads {
     float* samples;
     Gap* gap_lists;
     int* gap_counts;
+    int* spike_lists;
+    int* spike_counts;
     LeadFacts* facts;
     LeadQuality* lead_quality;
     const int* lengths;
-    int n_leads, stride, gap_capacity, shortest_gap;
+    int n_leads, stride, gap_capacity, shortest_gap, spike_capacity;
+    SpikeDurations spike_durations;
     i64 step;
 
     DEVICE float* lead(i64 window, int lead) const {
@@ -57,6 +66,15 @@ struct RawLeads {
 
     DEVICE Gaps gaps(i64 window, int channel) const {
         return {gap_list(window, channel), gap_count(window, channel)};
+    }
+
+    // Samples, in order. The fused channel has those that enough usable leads show.
+    DEVICE int* spike_list(i64 window, int channel) const {
+        return spike_lists + (window * (n_leads + 1) + channel) * spike_capacity;
+    }
+
+    DEVICE int& spike_count(i64 window, int channel) const {
+        return spike_counts[window * (n_leads + 1) + channel];
     }
 
     // The recorded sample nearest to a position at the method's rate. Dividing after the shift

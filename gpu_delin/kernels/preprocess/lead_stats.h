@@ -6,6 +6,8 @@
 constexpr int SEGMENT_BLOCKS = 20;
 constexpr int SLOPE_LAGS_PER_BLOCK = 10;
 constexpr float BEAT_CONTRAST = 0.4f, SMALLEST_BEAT = 1.0f / 128;
+constexpr int ARTEFACT_SHARE = 8;
+constexpr float STEP_SHARE = 0.6f, FULL_ACTIVITY = 64.0f;
 constexpr float NOISE_CONTRAST = 0.5f, NOISE_ROUGHNESS = 0.1f;
 constexpr int NOT_LIVE = 2147483647;  // as a slope, it ranks above every live block
 
@@ -17,10 +19,12 @@ struct Blocks {
 };
 
 struct SegmentStats {
-    float height, steepest, quiet, drift;
+    float height, steepest, quiet, drift, step;
+
+    DEVICE bool is_step() const { return step > STEP_SHARE * height; }
 
     DEVICE bool is_noise() const {
-        return quiet > NOISE_CONTRAST * steepest && quiet > NOISE_ROUGHNESS * height;
+        return (quiet > NOISE_CONTRAST * steepest && quiet > NOISE_ROUGHNESS * height) || is_step();
     }
 };
 
@@ -67,8 +71,10 @@ DEVICE void measure_blocks(Blocks blocks, const float* x, int n, int block, cons
     block::sync();
 }
 
-// Describes each stretch that has live blocks, and returns how many there are.
-DEVICE int segment_stats(SegmentStats* segments, Blocks blocks, const float* baseline, int n_blocks) {
+// Describes each stretch that has live blocks, and returns how many there are. `activity` is
+// written only for the blocks of those stretches.
+DEVICE int segment_stats(SegmentStats* segments, u8* activity, Blocks blocks, const float* baseline,
+                         int n_blocks) {
     const int *const highs = blocks.highs, *const lows = blocks.lows, *const slopes = blocks.slopes;
     const int n_segments = vmax(n_blocks / SEGMENT_BLOCKS, 1);
     const auto stop_of = [&](int s) {
@@ -81,30 +87,37 @@ DEVICE int segment_stats(SegmentStats* segments, Blocks blocks, const float* bas
     };
     return block::compact(n_segments, count_live, [&](int place, int s) {
         const int start = s * SEGMENT_BLOCKS, stop = stop_of(s);
-        int height = 0, steepest = 0;
+        int height = 0, steepest = -1, at = start;
         float top = -UNITS, bottom = UNITS;
         for (int k = start; k < stop; ++k) {
             if (slopes[k] == NOT_LIVE) continue;
             const int next = vmin(k + 1, n_blocks - 1);
             height = vmax(height, vmax(highs[k], highs[next]) - vmin(lows[k], lows[next]));
-            steepest = vmax(steepest, slopes[k]);
+            at = slopes[k] > steepest ? k : at, steepest = vmax(steepest, slopes[k]);
             top = vmax(top, baseline[k]);
             bottom = vmin(bottom, baseline[k]);
         }
         const int quiet = ranked(slopes + start, stop - start, count_live(s) / 4);
-        segments[place] = {height / UNITS, steepest / UNITS, quiet / UNITS, top - bottom};
+        const int before = vmax(at - 1, 0), after = vmin(at + 1, n_blocks - 1);
+        const int step = vmax(lows[after] - highs[before], lows[before] - highs[after]);
+        segments[place] = {height / UNITS, steepest / UNITS, quiet / UNITS, top - bottom, step / UNITS};
+        const float scale = FULL_ACTIVITY / float(vmax(steepest, 1));
+        for (int k = start; k < stop; ++k) activity[k] = u8(float(vmin(slopes[k], steepest)) * scale);
     });
 }
 
 // The median height of the stretches that show beats. `room` is scratch. A collective.
 DEVICE float typical_height(const SegmentStats* segments, int n, int* room) {
-    float tallest = 0.0f;
-    for (int s = 0; s < n; ++s) tallest = vmax(tallest, segments[s].height);
+    if (!n) return 0.0f;
+    for (int s : block::each(n)) room[s] = int(segments[s].height * UNITS);
+    block::sync();
+    const float tall = ranked(room, n, n - 1 - n / ARTEFACT_SHARE) / UNITS;
+    block::sync();
     const auto shows_beats = [&](int s) {
         const SegmentStats& it = segments[s];
-        return it.quiet < BEAT_CONTRAST * it.steepest && it.height > SMALLEST_BEAT * tallest;
+        return it.quiet < BEAT_CONTRAST * it.steepest && it.height > SMALLEST_BEAT * tall;
     };
     const int with_beats = block::compact(
         n, shows_beats, [&](int place, int s) { room[place] = int(segments[s].height * UNITS); });
-    return with_beats ? ranked(room, with_beats, with_beats / 2) / UNITS : tallest;
+    return with_beats ? ranked(room, with_beats, with_beats / 2) / UNITS : tall;
 }

@@ -1,6 +1,7 @@
 // What is done to every window before any method sees it.
-#include "preprocess/quality.h"
+#include "preprocess/lead_choice.h"
 #include "preprocess/resample.h"
+#include "preprocess/spikes.h"
 
 constexpr float LIMIT = 3.0f;
 
@@ -22,8 +23,8 @@ struct Workspace {
     int filtered_room, room;
 };
 
-// A block for each lead.
-KERNEL(condition_leads, RawLeads recorded, Filters filters, Workspace work, Batch batch) {
+// A block for each lead. `activity` is laid out as `batch.live` is.
+KERNEL(condition_leads, RawLeads recorded, Filters filters, Workspace work, Batch batch, u8* activity) {
     const i64 row = block::index(), mine = block::slot() * work.room;
     const int window = batch.window_of(row), lead = batch.lead_of(row);
     const int n_recorded = recorded.lengths[window], n = batch.lengths[window];
@@ -50,14 +51,15 @@ KERNEL(condition_leads, RawLeads recorded, Filters filters, Workspace work, Batc
     int* const measures = work.blocks + 3 * mine;
     const Blocks blocks{measures, measures + work.room, measures + 2 * work.room};
     measure_blocks(blocks, x, n, block, live);
-    const int n_segments = segment_stats(segments, blocks, baseline, n_blocks);
+    const int n_segments =
+        segment_stats(segments, activity + row * batch.live_stride, blocks, baseline, n_blocks);
     const float height = typical_height(segments, n_segments, measures);
     if (height > 0.0f)
         for (int i : block::steps(n, LANES))
             store(x + i, clamp(load(x + i) * (1.0f / height), broadcast(-LIMIT), broadcast(LIMIT)));
     if (block::leader()) {
         batch.usable[row] = height > 0.0f;
-        recorded.lead_quality[row] = lead_quality_of(facts, gaps, n_recorded, segments, n_segments, height);
+        recorded.lead_quality[row] = lead_quality_of(facts, n_recorded, segments, n_segments, height);
     }
 }
 
@@ -82,16 +84,15 @@ DEVICE int intersect_gaps(RawLeads recorded, i64 window, const u8* usable) {
     return count;
 }
 
-// A block for each window: leads of pure noise are put aside, unless there are no others.
-KERNEL(choose_leads, RawLeads recorded, Batch batch) {
+// A block for each window: leads of noise are put aside, unless there are no others.
+KERNEL(choose_leads, RawLeads recorded, Batch batch, const u8* activity) {
     const i64 window = block::index(), first = batch.row(window, 0);
     u8* usable = batch.usable + first;
-    const LeadQuality* lead_quality = recorded.lead_quality + first;
-    int n_clear = 0;
-    for (int lead : block::each(batch.n_leads)) n_clear += usable[lead] && !lead_quality[lead].is_noise;
-    if (block::sum(n_clear))
-        for (int lead : block::each(batch.n_leads)) usable[lead] &= !lead_quality[lead].is_noise;
-    block::sync();
+    const int n_blocks = ceil_div(batch.lengths[window], batch.block_samples());
+    put_noise_aside(usable, recorded.lead_quality + first, batch.n_leads, [=](int lead) {
+        const i64 start = (first + lead) * batch.live_stride;
+        return Activity{activity + start, batch.live + start, n_blocks};
+    });
 
     for (int lead = 0; lead < batch.n_leads; ++lead) {
         if (usable[lead]) continue;
@@ -99,6 +100,7 @@ KERNEL(choose_leads, RawLeads recorded, Batch batch) {
         for (int k : block::each(batch.live_stride))
             batch.live[(first + lead) * batch.live_stride + k] = 0;
     }
-    if (block::leader())
-        recorded.gap_count(window, batch.n_leads) = intersect_gaps(recorded, window, usable);
+    if (!block::leader()) return;
+    recorded.gap_count(window, batch.n_leads) = intersect_gaps(recorded, window, usable);
+    recorded.spike_count(window, batch.n_leads) = share_spikes(recorded, window, usable);
 }

@@ -13,17 +13,16 @@ constexpr float CLIPPED_SHARE = 0.03f;
 DEVICE float halved_at_one(float fault) { return 1.0f / (1.0f + fault * fault); }
 
 DEVICE float cleanness(SegmentStats segment, float height) {
+    if (segment.is_step() || segment.height <= SMALLEST_BEAT * height) return 0.0f;
     const float excess = vmax(segment.height / height - 1.0f, 0.0f);
     return halved_at_one(segment.quiet / height / HALVING_NOISE) *
            halved_at_one(segment.drift / height / HALVING_DRIFT) *
            halved_at_one(excess / HALVING_EXCESS);
 }
 
-DEVICE LeadQuality lead_quality_of(LeadFacts facts, Gaps gaps, int n, const SegmentStats* segments,
-                            int n_segments, float height) {
-    int n_absent = 0;
-    for (int i = 0; i < gaps.count; ++i) n_absent += gaps.list[i].stop - gaps.list[i].start;
-    const int absence = 2 * facts.n_invalid > n_absent ? MISSING : FLAT;
+DEVICE LeadQuality lead_quality_of(LeadFacts facts, int n, const SegmentStats* segments,
+                                   int n_segments, float height) {
+    const int absence = 2 * facts.n_invalid > facts.n_absent ? MISSING : FLAT;
     if (height == 0.0f) return {0.0f, absence, 0};
 
     float total = 0.0f;
@@ -33,7 +32,7 @@ DEVICE LeadQuality lead_quality_of(LeadFacts facts, Gaps gaps, int n, const Segm
         n_noise += segments[s].is_noise();
     }
     const float clean = total / float(n_segments);
-    const float present = 1.0f - float(n_absent) / float(n);
+    const float present = 1.0f - float(facts.n_absent) / float(n);
     const float unclipped = halved_at_one(float(facts.n_at_limits - 2) / float(n) / CLIPPED_SHARE);
 
     const float quality = clean * present * unclipped;

@@ -5,12 +5,13 @@ from functools import cache
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter1d
 
 import gpu_delin
 from gpu_delin.stages.methods import METHOD_NAMES
 from gpu_delin.synthetic import generate_ecg
 from tests.support.checks import TABLES, assert_same_rows, assert_well_formed, beat_f1
+from tests.support.troubles import troubled_ecgs
 
 FS = 500
 LEADS = [1, 7, 10]  # II, V2, V5
@@ -58,6 +59,16 @@ EVERYWHERE = {
     "leads that take turns": lambda x: np.where(
         np.arange(len(x))[:, None] // (7 * FS) % 3 == np.arange(3), np.nan, x
     ),
+    "one extreme sample": lambda x: with_value(x, 2000, -9999),
+    "an extreme first sample": lambda x: with_value(x, 0, 1e29),
+    "scattered extreme samples": lambda x: np.where(noise(x) > 2.3, 1e4 * noise(x) ** 9, x),
+    "pacing spikes": lambda x: x + 8 * (np.arange(len(x))[:, None] % 333 < 2),
+    "two square waves": lambda x: with_value(
+        x, np.s_[:, :2], np.sign(sine(x, 1.3)) + 0.005 * noise(x)[:, :2]
+    ),
+    "two leads of motion": lambda x: with_value(
+        x, np.s_[:, :2], gaussian_filter1d(noise(x)[:, :2], 12, axis=0)
+    ),
     "inverted": lambda x: -x,
     "20 mV offset": lambda x: x + 20,
     "tiny gain": lambda x: x * 1e-9,
@@ -72,6 +83,8 @@ IN_PLACES = {
     "gap over a whole window": (np.nan, (50, 126), True),
     "zero padding": (0, (128.5, 130), True),
     "flat first minute": (0, (0, 61), True),
+    "at the rail at the start": (163.8, (0, 0.5), True),
+    "at a near rail": (6, (30, 30.5), True),
     "25 mV artefact": (25, (30, 30.1), False),
     "25 mV artefact at the start": (25, (0.8, 0.9), False),
 }
@@ -138,24 +151,6 @@ def test_a_flat_line_has_no_waves(method, value):
 def test_an_hour_of_noise_is_called_noisy(method):
     result = delineate(np.random.default_rng(0).normal(size=3600 * 125), method, 125)
     assert list(result.leads["problem"]) == ["noisy"]
-
-
-@st.composite
-def troubled_ecgs(draw):
-    fs = draw(st.sampled_from([100, 250, 257.3, 360, 500, 1000]))
-    duration_s = draw(st.sampled_from([0.01, 0.1, 0.7, 3, 6]))
-    rng = np.random.default_rng(draw(st.integers(0, 1000)))
-    x = generate_ecg(duration_s, fs, draw(st.integers(30, 280)), rng.integers(1000)).mv
-    x = x[:, rng.permutation(12)[: draw(st.integers(1, 4))]]
-    x += draw(st.sampled_from([0, 0.05, 1])) * rng.normal(size=x.shape)
-    x += draw(st.sampled_from([0, 0.3])) * np.sin(np.arange(len(x)) * 100 * np.pi / fs)[:, None]
-    for value in draw(st.lists(st.sampled_from([np.nan, 0, 25]), max_size=3)):
-        start, stop = sorted(rng.integers(len(x) + 1, size=2))
-        x[start:stop, rng.random(x.shape[1]) < 0.7] = value
-    dtype = draw(st.sampled_from([np.float32, np.int16, np.int32]))
-    if dtype is not np.float32:
-        x = np.where(np.isnan(x), np.iinfo(dtype).min, x * 200)
-    return x.astype(dtype), fs
 
 
 @settings(max_examples=40)

@@ -29,7 +29,8 @@ def test_the_earliest_marks_that_agree_are_selected(marks, chosen):
 def test_a_paced_complex_begins_after_its_spike():
     spikes = np.arange(300, 4800, 450)
     ms = (np.arange(5000)[:, None] - spikes) * 2
-    signal = 0.8 * (ms == 0).sum(axis=1) - np.exp(-0.5 * ((ms - 80) / 25) ** 2).sum(axis=1)
+    spike = 0.8 * np.exp(-0.5 * (ms / 3) ** 2)  # filtered, or conditioning would bridge it
+    signal = (spike - np.exp(-0.5 * ((ms - 80) / 25) ** 2)).sum(axis=1)
 
     def onsets(params):
         waves = gpu_delin.delineate(signal, 500, "vitek", "cpu", params=params).waves

@@ -1,0 +1,97 @@
+// Samples that are no signal: extreme values, and stretches at an amplifier's rail.
+// A row's holes are NaN, and so is the rest of its last Vec.
+#pragma once
+
+#include "portable/vec.h"
+
+constexpr int OCTAVES = 30, EMPTY_OCTAVES = 4, MIN_SIGNAL_OCTAVES = 4;
+constexpr float RAIL_DISTANCE = 0.25f;
+
+struct Extent {
+    float high, low;
+    int n_holes;
+};
+
+// A hole compares false with everything, so it takes no part.
+DEVICE Extent measure_extent(const float* x, int n) {
+    Vec highs = {}, lows = {};
+    IntVec numbers = {};
+    for (int i : block::steps(n, LANES)) {
+        const Vec here = load(x + i);
+        highs = vmax(highs, here), lows = vmin(lows, here);
+        numbers = here == here ? numbers + 1 : numbers;
+    }
+    return {block::max(lane_max(highs)), block::min(lane_min(lows)),
+            n - block::sum(lane_sum(numbers))};
+}
+
+template <class Test> DEVICE int count_where(const float* x, int n, Test test) {
+    IntVec counts = {};
+    for (int i : block::steps(n, LANES)) counts = test(load(x + i)) ? counts + 1 : counts;
+    return block::sum(lane_sum(counts));
+}
+
+// The power of two at or below each magnitude.
+template <class Bits, class V> DEVICE V power_of_two(V value) {
+    Bits bits;
+    memcpy(&bits, &value, sizeof bits);
+    bits &= 0x7f800000;
+    memcpy(&value, &bits, sizeof bits);
+    return value;
+}
+
+// A size within the highest band of empty octaves, or 0 if there is none.
+DEVICE float least_extreme(const float* x, int n, Extent extent) {
+    const float top = power_of_two<int>(vmax(extent.high, -extent.low));
+    if (top == 0.0f) return 0.0f;
+    IntVec seen = {};
+    for (int i : block::steps(n, LANES)) {
+        const Vec size = vabs(load(x + i));
+        const Vec bit = vmax(power_of_two<IntVec>(size) * (1 / top) * float(1 << OCTAVES), broadcast(1));
+        seen |= truncated(size > 0.0f ? bit : broadcast(0));
+    }
+    const auto either = [](auto a, auto b) { return a | b; };
+    const int occupied = block::reduce(int(fold_lanes(seen, either)), either);
+    for (int octave = OCTAVES - EMPTY_OCTAVES; octave > 0; --octave) {
+        if ((occupied >> octave) % (1 << EMPTY_OCTAVES)) continue;
+        const int below = occupied % (1 << octave);
+        const bool is_signal = below & 1 || count_bits(below) >= MIN_SIGNAL_OCTAVES;
+        return is_signal ? top * (float(1 << octave) / float(1 << OCTAVES)) : 0.0f;
+    }
+    return 0.0f;
+}
+
+// Returns the extent of what is left.
+DEVICE Extent blank_extremes(float* x, int n, Extent extent) {
+    while (const float least = least_extreme(x, n, extent)) {
+        const int count = count_where(x, n, [=](Vec here) { return vabs(here) >= least; });
+        if (2 * count >= n - extent.n_holes) break;
+        for (int i : block::each(n))
+            if (vabs(x[i]) >= least) x[i] = not_a_number();
+        block::sync();
+        extent = measure_extent(x, n);
+    }
+    return extent;
+}
+
+// For one thread: few leads come here.
+DEVICE void blank_rail(float* x, int n, float rail, float side, int shortest) {
+    for (int at = 0; at < n; ++at) {
+        if (x[at] != rail) continue;
+        int first = at;
+        while (at + 1 < n && x[at + 1] == rail) ++at;
+        if (at - first + 1 < shortest) continue;
+        while (first >= 2 && side * x[first - 2] < side * x[first - 1]) --first;
+        while (at + 2 < n && side * x[at + 2] < side * x[at + 1]) ++at;
+        for (int i = first; i <= at; ++i) x[i] = not_a_number();
+    }
+}
+
+// Returns the extent of what is left.
+DEVICE Extent blank_rails(float* x, int n, Extent extent, int shortest) {
+    const float distance = RAIL_DISTANCE * (extent.high - extent.low);
+    if (block::leader() && extent.high > distance) blank_rail(x, n, extent.high, 1, shortest);
+    if (block::leader() && -extent.low > distance) blank_rail(x, n, extent.low, -1, shortest);
+    block::sync();
+    return measure_extent(x, n);
+}
