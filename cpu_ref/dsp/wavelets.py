@@ -10,6 +10,9 @@ from cpu_ref.types import Floats
 
 CONTINUOUS_PRECISION = 12  # the default of pywt.cwt since PyWavelets 1.9
 DISCRETE_PRECISION = 10  # as in MATLAB's older CWT, which the papers used
+# Both round each tap's ends down to a point of their table. With fewer points than this in a tap,
+# that would put over 0.06 % of a filter's energy into noise, so the table is interpolated.
+MIN_POINTS_PER_TAP = 20
 
 
 class WaveletError(ValueError):
@@ -47,8 +50,12 @@ def cwt_filter(wavelet: str, scale: float) -> tuple[Floats, int]:
         raise WaveletError(
             f"scale {scale:g} is too small for {wavelet}: use {2 / support:.2g} or more"
         )
-    indexes = (np.arange(scale * support + 1) / (scale * step)).astype(np.int64)
-    sampled = integral[indexes[indexes < len(integral)]]
+    places = np.arange(scale * support + 1) / (scale * step)
+    places = places[places < len(integral)]
+    if scale * step * MIN_POINTS_PER_TAP <= 1:
+        sampled = integral[places.astype(np.int64)]
+    else:  # point k holds the sum up to k + 1/2
+        sampled = np.interp(places, np.arange(len(integral)) + 0.5, integral)
     taps = (np.sqrt(scale) * np.diff(sampled, prepend=0, append=0)).astype(np.float32)
     centre = (len(sampled) + 1) // 2
     kept = [centre, *np.flatnonzero(taps)]
