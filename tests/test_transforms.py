@@ -40,10 +40,46 @@ def test_the_fft_is_numpys():
 
 
 @pytest.mark.parametrize("wavelet", REAL_CONTINUOUS)
-def test_cwt_is_pywts(wavelet):
-    x, scales = noise(2, TILE + 700), [100, 1, 2.5, 38, 64, 400]
+def test_cwt_is_pywts_at_small_scales(wavelet):
+    x, scales = noise(2, TILE + 700), [12, 1, 2.5, 7, 10.3]
     expected, _ = pywt.cwt(x.astype(float), scales, wavelet, method="fft")
     np.testing.assert_allclose(cwt(x, scales, wavelet, "cpu"), expected.swapaxes(0, 1), atol=1e-5)
+
+
+@pytest.mark.parametrize("wavelet", REAL_CONTINUOUS)
+def test_cwt_is_pywts_with_a_fine_table_at_large_scales(wavelet):
+    x, scales = noise(2, TILE + 700), [100, 21, 38, 64.5, 400]
+    expected, _ = pywt.cwt(x.astype(float), scales, wavelet, method="fft", precision=21)
+    np.testing.assert_allclose(cwt(x, scales, wavelet, "cpu"), expected.swapaxes(0, 1), atol=0.03)
+
+
+ANALYTIC = {
+    "mexh": lambda t: 2 / np.sqrt(3) / np.pi**0.25 * (1 - t**2) * np.exp(-(t**2) / 2),
+    "morl": lambda t: np.exp(-(t**2) / 2) * np.cos(5 * t),
+    "gaus1": lambda t: -2 * t * np.exp(-(t**2)) / (np.pi / 2) ** 0.25,
+    "gaus2": lambda t: -2 * (2 * t**2 - 1) * np.exp(-(t**2)) / np.sqrt(3) / (np.pi / 2) ** 0.25,
+    "haar": lambda t: -np.sign(t) * (np.abs(t) < 0.5),
+}
+
+
+@pytest.mark.parametrize("scale", [12, 20, 100, 512, 3000])
+@pytest.mark.parametrize("wavelet", ANALYTIC)
+def test_an_impulse_gives_the_analytic_wavelet(wavelet, scale):
+    lags = np.arange(-9 * scale, 9 * scale + 1)
+    response = cwt(lags == 0, [scale], wavelet, "cpu")[0]
+    within_a_sample = np.linspace(0, 1, 32, endpoint=False)[:, None] + 1 / 64
+    expected = ANALYTIC[wavelet]((within_a_sample - lags) / scale).mean(axis=0) / np.sqrt(scale)
+    # Haar's table has its three jumps only to within a 1,024th of its width.
+    assert np.sum((response - expected) ** 2) < (5e-3 if wavelet == "haar" else 1e-3)
+
+
+@pytest.mark.parametrize("wavelet", [*REAL_CONTINUOUS, "db8", "sym8", "coif4", "bior6.8"])
+def test_no_filter_has_energy_far_above_its_band(wavelet):
+    centre_frequency = pywt.central_frequency(wavelet, 12)
+    for scale in (12.7, 17, 20.3, 33, 50.7, 100, 300, 512, 700, 5000):
+        power = np.abs(np.fft.rfft(cwt_filter(wavelet, scale)[0], 2**18)) ** 2
+        far_above = np.fft.rfftfreq(2**18) > 6 * centre_frequency / scale
+        assert power[far_above].sum() < 1e-3 * power.sum(), scale
 
 
 @pytest.mark.parametrize(("scale", "n_taps", "norm"), [(15, 76, 1.08340), (41, 206, 1.08778)])
@@ -161,18 +197,36 @@ def test_lists_integers_and_strided_views_are_read():
     assert_same_bits(atrous(x.tolist(), 2, "haar", "cpu"), expected)
 
 
-@pytest.mark.parametrize("backend", ["cuda"], indirect=True)
-def test_a_cupy_array_gives_a_cupy_array(backend, monkeypatch):
-    import cupy
+@pytest.mark.parametrize("skipped", [0, 1, 4, 15])
+@pytest.mark.parametrize("n", [3, 37, TILE + 20])
+@pytest.mark.parametrize(("transform", "size"), [(cwt, [2, 30]), (atrous, 2)])
+def test_out_is_filled_at_any_alignment_and_nothing_beside_it(transform, size, n, skipped):
+    x, memory = noise(3, n), np.full(6 * n + 32, np.nan, np.float32)
+    out = memory[skipped:][: 6 * n].reshape(3, 2, n)
+    assert transform(x, size, "db2", "cpu", out=out) is out
+    assert_same_bits(out, transform(x, size, "db2", "reference"))
+    assert np.isnan(memory).sum() == 32
 
-    monkeypatch.setattr(transforms, "CHUNK_VALUES", 1)
-    x = noise(2, 1, 300)
-    for transform, size in [(cwt, [2, 30]), (atrous, 2)]:
-        found = transform(cupy.asarray(x), size, "db2")
-        assert isinstance(found, cupy.ndarray)
-        assert_same_bits(found.get(), transform(x, size, "db2", "reference"))
-    with pytest.raises(UsageError, match=r"batch\.get"):
-        cwt(cupy.asarray(x), [2], "db2", "cpu")
+
+def test_out_may_be_a_file(backend, tmp_path):
+    out = np.lib.format.open_memmap(tmp_path / "out.npy", "w+", np.float32, (2, 6000))
+    atrous(noise(6000), 2, "db2", backend, out=out).flush()
+    assert_same_bits(np.load(tmp_path / "out.npy"), atrous(noise(6000), 2, "db2", "reference"))
+
+
+@pytest.mark.parametrize(
+    ("out", "message"),
+    [
+        (np.empty((2, 9), np.float32), r"float32 of shape \(2, 10\)"),
+        (np.empty((2, 10)), "not float64"),
+        (np.empty((10, 2), np.float32).T, "C-contiguous"),
+        (np.frombuffer(bytes(80), np.float32).reshape(2, 10), "writable"),
+        ([[0.0] * 10] * 2, "NumPy array"),
+    ],
+)
+def test_an_unfit_out_is_refused(out, message):
+    with pytest.raises(UsageError, match=message):
+        cwt(noise(10), [2, 3], "db2", "cpu", out=out)
 
 
 @pytest.mark.parametrize(

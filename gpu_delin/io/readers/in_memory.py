@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gpu_delin.devices.arrays import to_numpy
 from gpu_delin.errors import RecordError
 from gpu_delin.io.channels import choose_channels, lead_name, mv_per_unit
 from gpu_delin.io.limits import MAX_SIGNALS
@@ -50,7 +51,7 @@ def array_record(
 
 def _as_matrix(signal: ArrayLike) -> NDArray[Any]:
     try:
-        samples = np.asarray(signal)
+        samples = np.asarray(to_numpy(signal))
         if np.ma.isMaskedArray(signal):
             samples = np.where(np.ma.getmaskarray(signal), np.nan, samples)
         elif samples.dtype == object:

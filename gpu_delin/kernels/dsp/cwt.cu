@@ -28,5 +28,13 @@ KERNEL(all_scales, Tiles tiles, FilterBank bank, float* out, int n) {
     const auto [tile, filter] = tile_and_filter(block::index(), bank.n_filters);
     if (tile >= tiles.count) return;
     float* const row = out + (i64(tiles.row(tile)) * bank.n_filters + filter) * n;
+#if ON_GPU
     transform_tile(tiles, tile, bank, filter, [=](i64 i, Vec c) { store_within(row, n, i, c); });
+#else
+    // The FFT ends column by column, and only whole cache lines can go past the caches.
+    SHARED float in_order[TILE];
+    const int start = tiles.start(tile);
+    transform_tile(tiles, tile, bank, filter, [&](i64 i, Vec c) { store(in_order + i - start, c); });
+    copy_past_caches(row + start, in_order, vmin(TILE, n - start));
+#endif
 }
