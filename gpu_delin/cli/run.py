@@ -32,7 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--workers",
         type=int,
         metavar="N",
-        help="local processes (default: one for each GPU or allowed CPU, if the job is large)",
+        help="local processes (default: one for each allowed CPU)",
     )
     where.add_argument(
         "--scheduler", metavar="ADDRESS", help="address or scheduler file of a Dask cluster to use"

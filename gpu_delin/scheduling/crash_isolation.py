@@ -7,7 +7,6 @@ from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from gpu_delin.errors import DelinError
 from gpu_delin.io import ReadOptions, Source, open_records
 from gpu_delin.record import Record, Rejected
 from gpu_delin.tables.spec import Chunk
@@ -15,7 +14,6 @@ from gpu_delin.tables.spec import Chunk
 log = logging.getLogger(__name__)
 
 CRASH_MESSAGE = "the worker process died twice on this record: it crashed or ran out of memory"
-MAX_WORKER_CRASHES = 16  # of workers that held one task
 _CRASHES_TO_BLAME = 2
 _TRACE = "trace"
 _ENTERED, _LEFT = b"[", b"]"
@@ -49,7 +47,7 @@ def in_batches(
             return
         except Exception as error:
             start_over()
-            is_explained = isinstance(error, MemoryError) and bool(in_hand)  # by their number
+            is_explained = bool(in_hand) and isinstance(error.__cause__ or error, MemoryError)
             for source in in_hand.values():
                 is_explained |= yield from _alone(run, source, options)
             in_hand.clear()
@@ -75,13 +73,6 @@ def retry_one_by_one(
                 trace.write(_ENTERED)
                 yield from _alone(run, source, options)
                 trace.write(_LEFT)
-
-
-def too_many_deaths(deaths: int) -> DelinError:
-    return DelinError(
-        f"{deaths} workers died on one task, and no one record is the cause: see their logs and "
-        "memory limits, then run the same command again to go on"
-    )
 
 
 def _crashing_records(attempts: Iterable[Path]) -> set[int]:

@@ -1,94 +1,134 @@
-"""Starting a Dask cluster on this machine, or joining one that exists."""
+"""Workers of a Dask cluster that exists, with a bounded number of tasks in flight."""
 
 import json
 import logging
 import os
+import pickle
+import queue
 import re
-import sys
-import tempfile
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import dask.config
 from dask.utils import parse_timedelta
-from distributed import Client, Nanny, Scheduler, SpecCluster
+from distributed import Client, Future, KilledWorker, get_worker
+from distributed.comm.core import CommClosedError
+from distributed.scheduler import NoWorkerError
 
+import gpu_delin
 from gpu_delin.errors import DelinError
-from gpu_delin.scheduling.processes import ctrl_c_held_back, main_script_hidden
-from gpu_delin.wording import counted
+from gpu_delin.scheduling.dispatch import Event, HandedBack
+from gpu_delin.scheduling.engines import Rank
+from gpu_delin.scheduling.task import Job, PartSummary, Task
+from gpu_delin.store.atomic import unique_name
+from gpu_delin.store.settings import installed_weights
 
 log = logging.getLogger(__name__)
 
-_LOOPBACK = {"host": "127.0.0.1", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
-_HEARTBEAT_S = 10
-_FILES_PER_WORKER = 24  # twice the sockets and pipes that one keeps open in this process
-_SPARE_FILES = 256
-_CONFIG: dict[str, Any] = {
-    "distributed.worker.multiprocessing-method": "spawn",  # CUDA does not survive a fork
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,  # it costs page faults
-    "distributed.deploy.lost-worker-timeout": "1h",  # a slow restart is not a loss
-    "distributed.scheduler.no-workers-timeout": "5 minutes",  # a nanny whose restart fails gives up
-    "distributed.worker.lifetime.duration": None,  # users set one for their batch system's workers
-    "distributed.scheduler.worker-saturation": 1.0,  # the spare task goes to the first who is free
-    "distributed.scheduler.http.routes": [],
-    "distributed.worker.http.routes": [],
-    # Dask's own watchfulness would take CPU time from the work, and no one is looking.
-    "distributed.worker.profile.enabled": False,
-    "distributed.scheduler.active-memory-manager.start": False,
-    "distributed.admin.system-monitor.gil.enabled": False,
-    "distributed.admin.system-monitor.interval": "1h",
-    "distributed.admin.tick.interval": "1h",
-    "distributed.admin.tick.cycle": "1h",
-    "distributed.client.scheduler-info-interval": "1h",
-    "distributed.diagnostics.nvml": False,
-}
+RETRIES = 2  # by Dask, of a task that raised
+_COUNT_EVERY_S = 3.0
+_REPORT_EVERY_S = 1.0
 
 
-class _QuietScheduler(Scheduler):
-    """Asks for few heartbeats, which no setting does. A nanny reports a death at once anyway."""
+class Cluster:
+    def __init__(self, job: Job, client: Client) -> None:
+        self.n_threads = 0
+        self._job, self._client = job, client
+        self._in_flight: dict[Future[PartSummary], str] = {}  # and its part
+        self._news: queue.SimpleQueue[Future[PartSummary] | Event] = queue.SimpleQueue()
+        self._ranks: dict[str, Rank] | None = None  # by address
+        self._gpus: dict[str, str | None] = {}  # each worker's CUDA_VISIBLE_DEVICES
+        self._count_at = 0.0
+        self._count_workers()
+        client.subscribe_topic(_topic(job), lambda event: self._news.put(tuple(event[1])))
 
-    def heartbeat_worker(self, **report: Any) -> dict[str, Any]:
-        return super().heartbeat_worker(**report) | {"heartbeat-interval": _HEARTBEAT_S}
+    def has_room(self) -> bool:
+        return len(self._in_flight) <= self.n_threads  # one is ready for the first thread that ends
 
+    def submit(self, task: Task) -> None:
+        call = pickle.dumps(_Call(run_task, task, gpu_delin.__version__, self._ranks))
+        key = f"gpu-delin-{task.part}-{unique_name()}"
+        future = self._client.submit(pickle.loads, call, key=key, retries=RETRIES)
+        self._in_flight[future] = task.part
+        future.add_done_callback(self._news.put)
 
-class _TidyClient(Client):
-    """Closes if it cannot connect. Left to the garbage collector, it can deadlock the next one."""
-
-    def start(self, **options: Any) -> None:
-        try:
-            super().start(**options)
-        except Exception:
-            self.close()
-            self._loop_runner.stop()  # After a time-out, `close` leaves its thread running.
-            raise
-
-
-@contextmanager
-def local_cluster(n_workers: int, gpus: Sequence[str]) -> Iterator[Client]:
-    """Start workers of one thread each, on loopback. Given GPUs, each worker sees one."""
-    log.info("starting %s", counted(n_workers, "worker"))
-    _allow_open_files(_SPARE_FILES + n_workers * _FILES_PER_WORKER)
-    scheduler = {"cls": _QuietScheduler, "options": _LOOPBACK}
-    workers = {i: _worker(gpus[i % len(gpus)] if gpus else None) for i in range(n_workers)}
-    with (
-        tempfile.TemporaryDirectory(prefix="gpu-delin-", ignore_cleanup_errors=True) as scratch,
-        dask.config.set(_CONFIG, temporary_directory=scratch),
-        main_script_hidden(),
-        _environment_restored(),
-        ExitStack() as stack,
-    ):
-        try:
-            with ctrl_c_held_back("spawn"):
-                cluster = SpecCluster(
-                    workers, scheduler, silence_logs=logging.CRITICAL, scheduler_sync_interval=3600
+    def wait(self, seconds: float) -> Iterator[Event]:
+        if not self.n_threads or time.monotonic() > self._count_at:
+            self._count_workers()
+        with suppress(queue.Empty):
+            while True:
+                news, seconds = self._news.get(timeout=seconds), 0
+                yield (
+                    (self._in_flight.pop(news), _outcome(news))
+                    if isinstance(news, Future)
+                    else news
                 )
-                stack.enter_context(cluster)
+
+    def close(self) -> None:
+        """Dask cannot stop a running task. The end of the transaction will."""
+        with suppress(Exception):  # the scheduler may be what went wrong
+            self._client.unsubscribe_topic(_topic(self._job))
+        for future in self._in_flight:
+            future.release()
+
+    def _count_workers(self) -> None:
+        self._count_at = time.monotonic() + _COUNT_EVERY_S
+        try:
+            threads = self._client.nthreads()
+            new = [address for address in threads if address not in self._gpus]
+            if new and self._job.backend in ("auto", "cuda"):
+                answers = self._client.run(
+                    os.getenv, "CUDA_VISIBLE_DEVICES", workers=new, on_error="return"
+                )
+                self._gpus |= {address: str(answer) for address, answer in answers.items()}
         except (OSError, RuntimeError) as error:
-            raise DelinError(f"cannot start workers ({error}): try fewer --workers") from error
-        yield stack.enter_context(Client(cluster, set_as_default=False))
+            raise _lost_scheduler(error) from error
+        if not threads and self._ranks != {}:
+            log.info("waiting for a worker to join the cluster")
+        self._ranks = ranks_of({address: self._gpus.get(address) for address in threads})
+        self.n_threads = sum(threads.values())
+
+
+def ranks_of(gpus: dict[str, str | None]) -> dict[str, Rank]:
+    """Group the workers by host and list of GPUs. Each of dask-cuda's has a list of its own."""
+    groups = defaultdict(list)
+    for address, visible in gpus.items():
+        groups[address.rpartition(":")[0], visible].append(address)
+    return {
+        address: Rank(number, len(group))
+        for group in groups.values()
+        for number, address in enumerate(sorted(group))
+    }
+
+
+def run_task(task: Task, version: str, ranks: dict[str, Rank]) -> PartSummary:
+    """What a worker runs."""
+    job, worker = task.job, get_worker()
+    weights = installed_weights(job.settings.method)
+    if (gpu_delin.__version__, weights) != (version, job.settings.weights):
+        raise DelinError(
+            f"a worker has another gpu-delin ({gpu_delin.__version__}) than this command "
+            f"({version}), or other weights: install the same on every machine"
+        )
+    if not job.transaction.out.is_dir():
+        raise DelinError(f"a worker cannot see {job.transaction.out}: use a shared file system")
+    if worker.address not in ranks and job.backend == "auto":  # it has only just joined
+        task = replace(task, wants_gpu=False)
+    last_report = time.monotonic()
+
+    def report(n_records: int) -> None:
+        nonlocal last_report
+        if time.monotonic() - last_report >= _REPORT_EVERY_S:
+            worker.log_event(_topic(job), (task.part, n_records))
+            last_report = time.monotonic()
+
+    return task.run(ranks.get(worker.address, Rank()), report)
 
 
 def connect(scheduler: str) -> Client:
@@ -96,7 +136,7 @@ def connect(scheduler: str) -> Client:
     is_address = re.search(r"://|:\d+$", scheduler) and not Path(scheduler).is_file()
     address = scheduler if is_address else _address_in(Path(scheduler))
     try:
-        return _TidyClient(address, set_as_default=False)
+        return _ClosingClient(address, set_as_default=False)
     except (OSError, RuntimeError, TypeError, ValueError) as error:  # TypeError: TLS is not set up
         raise DelinError(f"cannot reach the Dask scheduler at {address}: {error}") from error
 
@@ -120,40 +160,55 @@ def _address_in(file: Path) -> str:
         time.sleep(0.1)
 
 
-def _allow_open_files(count: int) -> None:
-    """The usual soft limit of 1024 ends at some 80 workers, and only Dask's command raises it."""
-    if sys.platform != "win32":
-        import resource
+class _ClosingClient(Client):
+    """Closes if it cannot connect. Left to the garbage collector, it can deadlock the next one."""
 
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        allowed = count if hard == resource.RLIM_INFINITY else min(count, hard)
-        if 0 <= soft < allowed:
-            with suppress(OSError, ValueError):  # macOS has a ceiling below its hard limit
-                resource.setrlimit(resource.RLIMIT_NOFILE, (allowed, hard))
+    def start(self, **options: Any) -> None:
+        try:
+            super().start(**options)
+        except Exception:
+            self.close()
+            raise
 
 
-@contextmanager
-def _environment_restored() -> Iterator[None]:
-    """A nanny sets its worker's variables, such as OMP_NUM_THREADS, in the user's process."""
-    configured = dask.config.get("distributed.nanny.pre-spawn-environ")
-    names = [*configured, "PYTHONHASHSEED", "__DASK_PARENT_PID", "DASK_PARENT"]
-    before = {name: os.environ.get(name) for name in names}
+class _Call:
+    """Unpickling this makes a call, so a task can be `pickle.loads` and some bytes.
+
+    The scheduler, which unpickles every task, then needs no gpu-delin, and a worker without it
+    raises an error where it would otherwise drop out of the cluster.
+    """
+
+    def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
+        self._call = function, arguments
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._call
+
+
+def _outcome(future: "Future[PartSummary]") -> PartSummary | HandedBack:
     try:
-        yield
+        return future.result()
+    except KilledWorker as error:  # Dask also gives up on a task that only waited on dying workers
+        return HandedBack(deaths=error.allowed_failures + 1)
+    except NoWorkerError as error:
+        raise DelinError(
+            f"the cluster has had no worker for {error.timeout:g} s: see that workers can "
+            "start, then run the same command again to go on"
+        ) from error
+    except (CancelledError, CommClosedError) as error:
+        raise _lost_scheduler(error) from error
+    except ImportError as error:
+        raise DelinError(
+            f"a worker cannot run gpu-delin ({error}): install the same on every machine"
+        ) from error
     finally:
-        for name, value in before.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value
+        future.release()
 
 
-def _worker(gpu: str | None) -> dict[str, Any]:
-    options = {
-        "nthreads": 1,
-        "death_timeout": 120,
-        "memory_limit": 0,  # Dask holds no data of ours to spill, so pausing would only hang
-        "env": {} if gpu is None else {"CUDA_VISIBLE_DEVICES": gpu},
-        "silence_logs": logging.CRITICAL,
-    }
-    return {"cls": Nanny, "options": _LOOPBACK | options}
+def _topic(job: Job) -> str:
+    return f"gpu-delin-{job.transaction.id}"
+
+
+def _lost_scheduler(error: Exception) -> DelinError:
+    reason = " ".join(str(error).split())
+    return DelinError(f"lost the Dask scheduler ({reason}): run the same command again to go on")

@@ -1,178 +1,150 @@
-"""One worker without Dask: a child process writes the parts, so that a crash ends only the child.
+"""Workers on this machine: child processes, each at the end of a pipe. They open no port.
 
-The two take turns, and so compute on one thread between them. Given a part, the child asks for
-records and reports its progress until it has a summary or an error.
+Given a task, a child reports its progress until it has a summary or an error.
 """
 
 import gc
 import multiprocessing
 import pickle
 import signal
-import sys
-import threading
+import time
 import traceback
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
-from multiprocessing.connection import Connection
+from multiprocessing.connection import Connection, wait
 from typing import Any
 
-from gpu_delin.errors import DelinError
-from gpu_delin.record import SAMPLE_TYPES, Record
-from gpu_delin.scheduling.crash_isolation import MAX_WORKER_CRASHES, too_many_deaths
-from gpu_delin.scheduling.processes import ctrl_c_held_back, main_script_hidden, may_have_children
-from gpu_delin.scheduling.task import Job, PartSummary, release_engine, write_part
-from gpu_delin.scheduling.work_queue import BLOCK_RECORDS, PackedSources, WorkQueue, sources_in
+from gpu_delin.errors import BackendError, DelinError
+from gpu_delin.scheduling.dispatch import Event, HandedBack, Pool
+from gpu_delin.scheduling.engines import Rank, warm_up
+from gpu_delin.scheduling.processes import start_method, starting_quietly
+from gpu_delin.scheduling.task import Job, PartSummary, Task, release_engines
 
-_MORE = "more"
-
-
-def start_method(backend: str) -> str | None:
-    """A fork costs milliseconds, but CUDA, macOS and other threads' locks do not survive one."""
-    if not may_have_children():
-        return None  # this process does the work itself
-    forks = sys.platform == "linux" and threading.active_count() == 1
-    return "fork" if forks and backend in ("cpu", "reference") else "spawn"
+# By default a job has one worker for this long, since a shorter one gains nothing from more.
+ALONE_S = {"fork": 0.25, "spawn": 2.0}
 
 
-class LocalWorker:
-    """Starts the child when it is first needed, and again when it has died."""
+def local_pool(job: Job, n_workers: int, at_once: bool) -> Pool:
+    method = start_method()
+    if method is None:
+        return InThisProcess()
+    if method == "fork" and job.backend in ("auto", "cpu"):
+        warm_up(job.engines().current)  # once for all the children
+    return Children(n_workers, 0 if at_once else ALONE_S[method])
 
-    def __init__(self, job: Job, queue: WorkQueue) -> None:
-        self._job, self._backlog = job, queue
-        self._start_method = start_method(job.backend)
-        self._child: _Child | None = None
 
-    def write_part(
-        self, part: str, seconds: float, on_progress: Callable[[int], None]
-    ) -> PartSummary:
-        lent: list[PackedSources] = []  # every attempt gets the same records in the same order
-        for _ in range(MAX_WORKER_CRASHES):
+class Children:
+    """Starts a worker when it is first needed, and again when it has died."""
+
+    def __init__(self, n_workers: int, alone_s: float) -> None:
+        self._free = [Rank(number, n_workers) for number in range(n_workers)]
+        self._busy: dict[Connection, tuple[Rank, str]] = {}  # and its part
+        self._children: dict[Rank, tuple[Any, Connection]] = {}
+        self._alone_until = time.monotonic() + alone_s
+
+    @property
+    def n_threads(self) -> int:
+        return len(self._free) + len(self._busy)
+
+    def has_room(self) -> bool:
+        return bool(self._free) and not (self._busy and time.monotonic() < self._alone_until)
+
+    def submit(self, task: Task) -> None:
+        self._free.remove(rank := min(self._free))  # the lowest ranks have the GPUs
+        _, pipe = self._children.get(rank) or self._start(rank)
+        self._busy[pipe] = rank, task.part
+        with suppress(OSError):  # `wait` will find it dead
+            pipe.send(task)
+
+    def wait(self, seconds: float) -> Iterator[Event]:
+        ready: list[Any] = wait(list(self._busy), seconds)
+        for pipe in ready:
+            rank, part = self._busy[pipe]
             try:
-                summary = self._attempt(part, self._lend(lent), seconds, on_progress)
-            except _Gone:
-                self.close()
-            else:
-                self._backlog.put_back(lent, summary.n_records)
-                return summary
-        raise too_many_deaths(MAX_WORKER_CRASHES)
+                news = pipe.recv()
+            except (EOFError, OSError):
+                self._end(rank)
+                news = HandedBack(deaths=1)
+            if isinstance(news, BackendError) and self.n_threads > 1:
+                self._end(rank)  # for good. The others may have a GPU, or its only context
+                del self._busy[pipe]
+                news = HandedBack(deaths=0)
+            elif isinstance(news, Exception):
+                raise news
+            elif not isinstance(news, int):
+                self._free.append(self._busy.pop(pipe)[0])
+            yield part, news
 
     def close(self) -> None:
-        release_engine()
-        if self._child is not None:
-            self._child.end()
-            self._child = None
+        for process, _ in self._children.values():
+            process.kill()
+        for rank in list(self._children):
+            self._end(rank)
+        release_engines()
 
-    def _attempt(
-        self,
-        part: str,
-        blocks: Iterator[PackedSources],
-        seconds: float,
-        on_progress: Callable[[int], None],
-    ) -> PartSummary:
-        if self._start_method is None:
-            return write_part(self._job, part, sources_in(blocks), seconds, on_progress)
-        self._child = self._child or _Child(self._job, self._start_method)
-        return self._child.write_part(part, blocks, seconds, on_progress)
-
-    def _lend(self, lent: list[PackedSources]) -> Iterator[PackedSources]:
-        yield from lent
-        while self._backlog:
-            blocks = self._backlog.take(BLOCK_RECORDS)
-            lent += blocks
-            yield from blocks
-
-
-class _Gone(BaseException):
-    """The process at the other end has died. No record is to be blamed for this error."""
-
-
-class _Child:
-    def __init__(self, job: Job, start_method: str) -> None:
-        context: Any = multiprocessing.get_context(start_method)
-        if start_method == "fork" and job.backend == "cpu":
-            _warm_up(job)
-        self._line, theirs = context.Pipe()
-        inherited = self._line if start_method == "fork" else None
-        self._process = context.Process(target=_serve, args=(job, theirs, inherited), daemon=True)
+    def _start(self, rank: Rank) -> tuple[Any, Connection]:
+        method = start_method()
+        context: Any = multiprocessing.get_context(method)
         try:
-            with theirs, main_script_hidden(), ctrl_c_held_back(start_method), _fork_allowed():
-                self._process.start()
+            ours, theirs = context.Pipe()
+            inherited = [ours, *(pipe for _, pipe in self._children.values())] * (method == "fork")
+            process = context.Process(target=_serve, args=(rank, theirs, inherited), daemon=True)
+            with theirs, starting_quietly(method):
+                process.start()
+                self._children[rank] = process, ours
         except OSError as error:
-            raise DelinError(f"cannot start a worker process: {error}") from error
+            raise DelinError(f"cannot start a worker ({error}): try fewer --workers") from error
+        return process, ours
 
-    def write_part(
-        self,
-        part: str,
-        blocks: Iterator[PackedSources],
-        seconds: float,
-        on_progress: Callable[[int], None],
-    ) -> PartSummary:
-        answer: object = (part, seconds)
-        while True:
-            match _exchange(self._line, answer):
-                case PartSummary() as summary:
-                    return summary
-                case BaseException() as error:
-                    raise error
-                case int(n_records):
-                    on_progress(n_records)
-                    answer = None
-                case _:
-                    answer = next(blocks, None)
-
-    def end(self) -> None:
-        self._process.kill()
-        self._process.join()
-        self._process.close()
-        self._line.close()
+    def _end(self, rank: Rank) -> None:
+        process, pipe = self._children.pop(rank)
+        process.kill()
+        process.join()
+        process.close()
+        pipe.close()
 
 
-def _warm_up(job: Job) -> None:
-    """Load kernels and weights here, once for all the children that this process will have."""
-    flat = Record("", 500, 500, (0,), ("I",), (1,), SAMPLE_TYPES[0], lambda _, out: out.fill(0))
-    list(job.engine().run([flat]))
+class InThisProcess:
+    """For a process that may have no children."""
+
+    n_threads = 1
+
+    def __init__(self) -> None:
+        self._tasks: list[Task] = []
+
+    def has_room(self) -> bool:
+        return not self._tasks
+
+    def submit(self, task: Task) -> None:
+        self._tasks.append(task)
+
+    def wait(self, seconds: float) -> Iterator[Event]:
+        task = self._tasks.pop()
+        yield task.part, task.run(Rank(), lambda n_records: None)
+
+    def close(self) -> None:
+        release_engines()
 
 
-def _fork_allowed() -> warnings.catch_warnings:
-    """Python warns of the idle threads of BLAS and Arrow, which both prepare for a fork."""
-    return warnings.catch_warnings(action="ignore", category=DeprecationWarning)
-
-
-def _exchange(line: Connection, message: object) -> Any:
-    try:
-        line.send(message)
-        return line.recv()
-    except (EOFError, OSError):
-        raise _Gone from None
-
-
-def _serve(job: Job, line: Connection, parents_end: Connection | None) -> None:
-    """What the child runs. It ends at its next word after the parent has."""
+def _serve(rank: Rank, pipe: Connection, parents_ends: list[Connection]) -> None:
+    """What a child runs. It ends at its next message after the parent has."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     gc.freeze()  # collecting would copy every page of the parent's objects
-    if parents_end is not None:
-        parents_end.close()
-    with suppress(_Gone, EOFError):
-        order = line.recv()
+    for end in parents_ends:
+        end.close()
+    with suppress(EOFError, OSError):
         while True:
-            order = _exchange(line, _outcome(job, line, *order))
+            pipe.send(_outcome(pipe.recv(), rank, pipe))
 
 
-def _outcome(job: Job, line: Connection, part: str, seconds: float) -> PartSummary | Exception:
-    blocks = iter(partial(_exchange, line, _MORE), None)
+def _outcome(task: Task, rank: Rank, pipe: Connection) -> PartSummary | Exception:
     try:
-        return write_part(job, part, sources_in(blocks), seconds, partial(_exchange, line))
+        return task.run(rank, pipe.send)
     except Exception as error:
         if not isinstance(error, DelinError):
             error.add_note(f"In the worker process:\n{traceback.format_exc()}")
-        return _portable(error)
-
-
-def _portable(error: Exception) -> Exception:
-    try:
-        return pickle.loads(pickle.dumps(error))
-    except Exception:
-        return RuntimeError("".join(traceback.format_exception_only(error)))
+        try:
+            return pickle.loads(pickle.dumps(error))
+        except Exception:
+            return RuntimeError("".join(traceback.format_exception_only(error)))

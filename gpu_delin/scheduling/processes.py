@@ -1,42 +1,57 @@
-"""Starting child processes without running the user's script again or printing on Ctrl-C."""
+"""How child processes are started."""
 
+import ctypes
 import multiprocessing
+import os
 import signal
 import sys
+import threading
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.machinery import ModuleSpec
 
 
-def may_have_children() -> bool:
-    """A worker of a pool or of a Dask cluster may not."""
-    return not multiprocessing.current_process().daemon
+def start_method() -> str | None:
+    """A fork costs milliseconds, but CUDA, macOS and other threads' locks do not survive one.
+
+    None means that this process may have no children, as a worker of a pool or a cluster.
+    """
+    if multiprocessing.current_process().daemon:
+        return None
+    forks = sys.platform == "linux" and threading.active_count() == 1 and not _has_loaded_cuda()
+    return "fork" if forks else "spawn"
 
 
 @contextmanager
-def main_script_hidden() -> Iterator[None]:
-    """Keep spawned workers from running the user's script again, and with it `run` itself.
-
-    They need nothing from it, and multiprocessing skips a main module of this name.
-    """
+def starting_quietly(method: str | None) -> Iterator[None]:
+    """A child that starts meanwhile does not run the user's script again, and prints nothing."""
     main = sys.modules["__main__"]
+    # Workers need nothing from the script, and multiprocessing skips a main module of this name.
     spec, main.__spec__ = getattr(main, "__spec__", None), ModuleSpec("__main__", None)
     try:
-        yield
+        # Python warns of the idle threads of BLAS and Arrow, which both prepare for a fork.
+        no_warning = warnings.catch_warnings(action="ignore", category=DeprecationWarning)
+        with no_warning, _ctrl_c_held_back(method):
+            yield
     finally:
         main.__spec__ = spec
 
 
-@contextmanager
-def ctrl_c_held_back(start_method: str) -> Iterator[None]:
-    """Threads and processes started meanwhile, and those that they start, never get a Ctrl-C.
+def _has_loaded_cuda() -> bool:
+    try:
+        return bool(ctypes.CDLL("libcuda.so.1", os.RTLD_NOLOAD))
+    except OSError:
+        return False
 
-    A terminal sends it to them all, and each would print a traceback and be started again.
-    """
+
+@contextmanager
+def _ctrl_c_held_back(method: str | None) -> Iterator[None]:
+    """A terminal sends it to every child, and each would print a traceback and be started again."""
     if sys.platform == "win32":
         yield
         return
-    if start_method == "spawn":
+    if method == "spawn":
         from multiprocessing import resource_tracker
 
         resource_tracker.ensure_running()  # starting it later would let the signal through again

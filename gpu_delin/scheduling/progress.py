@@ -4,7 +4,6 @@ import logging
 import sys
 import time
 from datetime import timedelta
-from typing import Any
 
 log = logging.getLogger(__name__)
 
@@ -18,18 +17,23 @@ class Progress:
 
     def __init__(self) -> None:
         self._started = time.monotonic()
-        self._on_terminal = sys.stderr is not None and sys.stderr.isatty()
         self._next_line_s = _FIRST_LINE_AFTER_S
-        self._bar: Any = None
+        self._bar = None
+        if log.isEnabledFor(logging.INFO) and sys.stderr is not None and sys.stderr.isatty():
+            from tqdm import tqdm
+
+            class Bar(tqdm):  # type: ignore[misc]
+                monitor_interval = 0  # its watchdog thread would rule out forking
+
+            style = {"unit": " records", "leave": False, "dynamic_ncols": True}
+            self._bar = Bar(delay=_BAR_AFTER_S, smoothing=0, miniters=0, **style)
 
     def show(self, done: int, total: int | None) -> None:
         """Take the count so far, and the total once the listing has ended."""
-        elapsed_s = time.monotonic() - self._started
-        if not log.isEnabledFor(logging.INFO):
-            return
-        if self._on_terminal and elapsed_s >= _BAR_AFTER_S:
-            self._draw(done, total)
-        elif not self._on_terminal and elapsed_s >= self._next_line_s:
+        if self._bar is not None:
+            self._bar.total = total
+            self._bar.update(done - self._bar.n)
+        elif (elapsed_s := time.monotonic() - self._started) >= self._next_line_s:
             log.info("%s", describe(done, total, elapsed_s))
             self._next_line_s = elapsed_s + min(elapsed_s, _MAX_SILENCE_S)
 
@@ -41,24 +45,6 @@ class Progress:
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
-
-    def _draw(self, done: int, total: int | None) -> None:
-        if self._bar is None:
-            from tqdm import tqdm
-
-            class Bar(tqdm):  # type: ignore[misc]
-                monitor_interval = 0  # no watchdog thread
-
-            self._bar = Bar(
-                initial=done,
-                unit=" records",
-                smoothing=0,
-                miniters=0,
-                leave=False,
-                dynamic_ncols=True,
-            )
-        self._bar.total = total
-        self._bar.update(done - self._bar.n)
 
 
 def describe(done: int, total: int | None, elapsed_s: float) -> str:

@@ -8,6 +8,20 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path, PurePosixPath
 
+from gpu_delin.devices import cuda
+from gpu_delin.devices.driver import Gpu
+
+# A worker spends several times as long reading and writing a record as a large GPU takes over it.
+MAX_WORKERS_PER_GPU = 8
+MULTIPROCESSORS_PER_WORKER = 16
+MIN_BYTES_PER_WORKER = 2**31  # its CUDA context included
+
+
+def workers_for(gpu: Gpu) -> int:
+    """Return how many workers should feed a GPU."""
+    useful = math.ceil(gpu.multiprocessors / MULTIPROCESSORS_PER_WORKER)
+    return max(1, min(useful, gpu.memory_bytes // MIN_BYTES_PER_WORKER, MAX_WORKERS_PER_GPU))
+
 
 def allowed_cpus() -> int:
     """Return the tightest of the limits set by affinity, cgroups and SLURM.
@@ -58,8 +72,6 @@ def visible_gpus() -> list[str]:
             ["nvidia-smi", "-L"], capture_output=True, text=True, check=True, timeout=30
         )
     except (OSError, subprocess.SubprocessError):
-        from gpu_delin.devices import cuda
-
         return [str(gpu.index) for gpu in cuda.visible_gpus()]
     cards = re.split(r"^GPU ", listing.stdout, flags=re.MULTILINE)[1:]
     uuids = [re.findall(r"UUID: ([^)\s]+)", card) for card in cards]

@@ -4,17 +4,21 @@ import itertools
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from gpu_delin.devices import BACKENDS, resolve_backend
-from gpu_delin.errors import BackendError, DelinError, UsageError
+from gpu_delin.devices import BACKENDS
+from gpu_delin.devices.cuda import usable_gpu
+from gpu_delin.errors import DelinError, UsageError
 from gpu_delin.io import ReadOptions, absolute, find_candidates, without_credentials
-from gpu_delin.scheduling.processes import may_have_children
-from gpu_delin.scheduling.resources import allowed_cpus, visible_gpus
+from gpu_delin.scheduling.dispatch import Dispatcher, Pool
+from gpu_delin.scheduling.local_worker import local_pool
+from gpu_delin.scheduling.processes import start_method
+from gpu_delin.scheduling.resources import allowed_cpus, visible_gpus, workers_for
 from gpu_delin.scheduling.state import RunState
-from gpu_delin.scheduling.task import Job, PartSummary, explaining_write_errors
+from gpu_delin.scheduling.task import Job, explaining_write_errors
 from gpu_delin.scheduling.work_queue import WorkQueue
 from gpu_delin.store import layout
 from gpu_delin.store.done_index import DoneIndex
@@ -28,13 +32,6 @@ if TYPE_CHECKING:
     from distributed import Client
 
 PathLike = str | os.PathLike[str]
-
-# Starting a cluster takes seconds. A job of more records gets one at once; a smaller one starts
-# alone, and gets one only if what is left would take longer than this.
-SMALL_JOB_RECORDS = 5000
-SMALL_JOB_S = 8.0
-_SMALL_JOB_LISTING_S = 10.0
-_GPU_BACKENDS = ("auto", "cuda")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,8 +78,7 @@ def run(
     names = [leads] if isinstance(leads, str) else leads
     options = ReadOptions(None if names is None else tuple(names), fs, units, beats)
     settings = Settings.of(method, params, options, points)
-    if client is None:
-        backend = _local_backend(backend)
+    n_workers = _default_workers(backend) if client is None else 0  # before the folder is touched
 
     places = places if overwrite else in_first_order(places, folder)
     paths = list(map(without_credentials, places))
@@ -97,8 +93,11 @@ def run(
             queue = WorkQueue(done.still_to_do(itertools.chain([first], sources)))
             description = {"inputs": paths, "shard": str(share)}
             state = RunState(Job(transaction, settings, backend), queue, description)
-            with explaining_write_errors(transaction):
-                _work(state, workers, client)
+            with explaining_write_errors(transaction), closing(state.progress):
+                if queue:
+                    pool = _pool(state.job, client, workers or n_workers, at_once=bool(workers))
+                    with closing(pool):
+                        Dispatcher(state, pool).run()
                 _restore_failures(state, done)
     except OSError as error:
         raise DelinError(f"cannot write to {folder}: {error.strerror or error}") from error
@@ -119,7 +118,7 @@ def _check_options(
         raise UsageError(f"--workers must be 1 or more, not {workers}")
     if workers is not None and client is not None:
         raise UsageError("an existing cluster brings its own workers: leave out --workers")
-    if workers not in (None, 1) and not may_have_children():
+    if workers not in (None, 1) and start_method() is None:
         raise UsageError("a worker of a pool or a cluster cannot start workers: pass workers=1")
     if client is not None and client.status in ("closing", "closed"):
         raise UsageError("the Client is closed: call `run` while it is open")
@@ -131,63 +130,19 @@ def _check_options(
         )
 
 
-def _local_backend(backend: str) -> str:
-    """Fail before the folder is touched. "auto" stays only if there is a GPU.
-
-    The GPU is not opened here: one in exclusive mode would then be closed to our own worker.
-    """
-    if backend in _GPU_BACKENDS:
-        from gpu_delin.devices.cuda import usable_gpu
-
-        try:
-            usable_gpu()
-        except BackendError:
-            if backend == "cuda":
-                raise
-            return resolve_backend(backend)
-    return backend
+def _default_workers(backend: str) -> int:
+    """Raise BackendError if "cuda" cannot run. No context is made: it might be a GPU's only one."""
+    if backend != "cuda":
+        return allowed_cpus()
+    return min(workers_for(usable_gpu()) * len(visible_gpus()), allowed_cpus())
 
 
-def _work(state: RunState, workers: int | None, client: "Client | None") -> None:
-    try:
-        if client is not None:
-            from gpu_delin.scheduling.dask_dispatch import dispatch
+def _pool(job: Job, client: "Client | None", n_workers: int, at_once: bool) -> Pool:
+    if client is None:
+        return local_pool(job, n_workers, at_once)
+    from gpu_delin.scheduling.dask_cluster import Cluster  # Dask is slow to import
 
-            dispatch(state, client)
-        else:
-            _work_locally(state, workers if may_have_children() else 1)
-    finally:
-        state.progress.close()
-
-
-def _work_locally(state: RunState, workers: int | None) -> None:
-    queue = state.queue
-    gpus = visible_gpus() if workers != 1 and state.job.backend in _GPU_BACKENDS else []
-    n_workers = workers or len(gpus) or allowed_cpus()
-    if n_workers == 1:
-        state.work_alone()
-    elif workers is None:
-        _work_while_small(state)
-    queue.list_ahead(records=n_workers)
-    if queue:
-        from gpu_delin.scheduling.dask_cluster import local_cluster
-        from gpu_delin.scheduling.dask_dispatch import dispatch
-
-        with local_cluster(min(n_workers, queue.n_waiting), gpus) as client:
-            dispatch(state, client)
-
-
-def _work_while_small(state: RunState) -> None:
-    """Do what is not worth a cluster."""
-    queue = state.queue
-
-    def worth_a_cluster(summary: PartSummary) -> bool:
-        left_s = queue.n_waiting * summary.seconds / summary.n_records
-        return left_s > SMALL_JOB_S and queue.n_waiting > 1
-
-    queue.list_ahead(records=SMALL_JOB_RECORDS, seconds=_SMALL_JOB_LISTING_S)
-    if queue.listed_all:
-        state.work_alone(until=worth_a_cluster)
+    return Cluster(job, client)
 
 
 def _restore_failures(state: RunState, done: DoneIndex) -> None:

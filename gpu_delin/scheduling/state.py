@@ -4,12 +4,8 @@ import itertools
 import logging
 import time
 from collections import Counter
-from collections.abc import Callable
-from contextlib import closing
-from functools import partial
 from typing import Any
 
-from gpu_delin.scheduling.local_worker import LocalWorker
 from gpu_delin.scheduling.progress import Progress
 from gpu_delin.scheduling.task import FAILURES_SHOWN, Job, PartSummary
 from gpu_delin.scheduling.work_queue import WorkQueue
@@ -23,7 +19,6 @@ log = logging.getLogger(__name__)
 # hand and the commit within the minute of work that may be lost.
 FIRST_PART_S = 2.0
 MAX_PART_S = 30.0
-LISTING_SLICE_S = 0.02
 
 
 class RunState:
@@ -35,7 +30,8 @@ class RunState:
         self.unsaved: dict[str, int] = {}  # how far each part in the making has got
         self.workers = 1
         self._description = {"started": timestamp()} | description
-        self._backends: set[str] = set()
+        self.backends: set[str] = set()
+        self._reasons: set[str | None] = {None}  # that workers gave for not using a GPU
         self._started = time.monotonic()
         self._numbers = itertools.count()
 
@@ -50,39 +46,28 @@ class RunState:
     def next_part(self) -> str:
         return f"{self.job.transaction.id}-{next(self._numbers):05d}"
 
-    def work_alone(self, until: Callable[[PartSummary], bool] = lambda summary: False) -> None:
-        """Write one part after another, without Dask."""
-        with closing(LocalWorker(self.job, self.queue)) as worker:
-            while self.queue:
-                part = self.next_part()
-                summary = worker.write_part(part, self.part_s, partial(self._between_batches, part))
-                self.add(part, summary)
-                if until(summary):
-                    return
-
     def add(self, part: str, summary: PartSummary) -> None:
         for record, message in summary.failures[: max(0, FAILURES_SHOWN - self.statuses["failed"])]:
             self.progress.clear()
             log.warning("%s failed: %s", record, message)
         self.unsaved.pop(part, None)
         self.statuses.update(summary.statuses)
-        self._backends.add(summary.backend)
+        self.backends.add(summary.backend)
+        if summary.why_not_gpu not in self._reasons:
+            self._reasons.add(summary.why_not_gpu)
+            self.progress.clear()
+            log.info("using the CPU: %s", summary.why_not_gpu)
         self._write_history()
 
     def show_progress(self) -> None:
         total = self.queue.n_listed if self.queue.listed_all else None
         self.progress.show(self.statuses.total() + sum(self.unsaved.values()), total)
 
-    def _between_batches(self, part: str, n_records: int) -> None:
-        self.unsaved[part] = n_records
-        self.queue.list_ahead(seconds=LISTING_SLICE_S)
-        self.show_progress()
-
     def _write_history(self) -> None:
         transaction = self.job.transaction
         entry = self._description | {
             "seconds": round(self.elapsed_s, 3),
-            "backends": sorted(self._backends),
+            "backends": sorted(self.backends),
             "workers": self.workers,
             **self.statuses,
             "versions": versions(),

@@ -9,17 +9,23 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
 from gpu_delin.engine import Engine
-from gpu_delin.errors import DelinError
+from gpu_delin.errors import BackendError, DelinError
 from gpu_delin.io import Source
 from gpu_delin.io.fingerprint import fingerprint_of, place_of
+from gpu_delin.record import Record, Rejected
 from gpu_delin.scheduling import crash_isolation
+from gpu_delin.scheduling.engines import Engines, Rank
+from gpu_delin.scheduling.work_queue import PackedSources, sources_in
 from gpu_delin.store import layout, part_index
 from gpu_delin.store.parquet import PartWriter
 from gpu_delin.store.part_index import Origin
 from gpu_delin.store.settings import Settings
 from gpu_delin.store.transaction import Transaction
+from gpu_delin.tables.spec import Chunk
 
 FAILURES_SHOWN = 5
+
+OnProgress = Callable[[int], None]  # takes the number of records so far
 
 _per_thread = threading.local()
 
@@ -32,18 +38,15 @@ class Job:
     settings: Settings
     backend: str
 
-    def engine(self) -> Engine:
-        """Return this thread's engine, which keeps its buffers from one task to the next."""
-        key = (self.settings, self.backend)
-        if getattr(_per_thread, "key", None) != key:
-            method, parameters = self.settings.method, self.settings.parameters
-            _per_thread.engine = Engine(method, parameters, self.backend, self.settings.points)
-            _per_thread.key = key
-        return _per_thread.engine
+    def engines(self) -> Engines:
+        if getattr(_per_thread, "job", None) != self:
+            _per_thread.engines = Engines(self.settings, self.backend, self.transaction)
+            _per_thread.job = self
+        return _per_thread.engines
 
 
-def release_engine() -> None:
-    """Give back this thread's engine, and with it its memory on the device."""
+def release_engines() -> None:
+    """Give back this thread's engines, and with them their memory on the device."""
     vars(_per_thread).clear()
 
 
@@ -55,31 +58,91 @@ class PartSummary:
     failures: list[tuple[str, str]]  # the first few, as record and message
     seconds: float
     backend: str
+    why_not_gpu: str | None
 
     @property
     def n_records(self) -> int:
         return sum(self.statuses.values())
 
 
-def write_part(
-    job: Job,
-    part: str,
-    sources: Iterable[Source],
-    seconds: float,
-    on_progress: Callable[[int], None] = lambda n_records: None,
-) -> PartSummary:
-    """Delineate records until they or the time run out, and commit their rows as one part.
+@dataclass(frozen=True)
+class Task:
+    job: Job
+    part: str
+    blocks: list[PackedSources]
+    seconds: float
+    wants_gpu: bool = False
 
-    It is safe to call this again for the same part, even at the same time: every call returns
-    the summary of the one that committed.
-    """
-    with explaining_write_errors(job.transaction):
-        if (summary := job.transaction.collect(part)) is None:
-            _attempt(job, part, sources, seconds, on_progress)
-            summary = job.transaction.collect(part)
-    job.transaction.check_open()
-    assert summary is not None
-    return PartSummary(**summary)
+    def run(self, rank: Rank, on_progress: OnProgress) -> PartSummary:
+        """Delineate records until they or the time run out, and commit their rows as one part.
+
+        It is safe to run a task again, even at the same time: every run returns the summary of
+        the one that committed.
+        """
+        transaction = self.job.transaction
+        with explaining_write_errors(transaction):
+            if (summary := transaction.collect(self.part)) is None:
+                self._attempt_where_possible(rank, on_progress)
+                summary = transaction.collect(self.part)
+        transaction.check_open()
+        assert summary is not None
+        return PartSummary(**summary)
+
+    def _attempt_where_possible(self, rank: Rank, on_progress: OnProgress) -> None:
+        engines = self.job.engines()
+        if self.wants_gpu:
+            engines.ask_for_gpu(rank)
+        engine = engines.current
+        try:
+            self._attempt(engine, on_progress)
+        except RuntimeError as error:  # CUDA's errors, and BackendError
+            if (self.job.backend, engine.backend) != ("auto", "cuda"):
+                raise
+            engines.leave_gpu(str(error))
+            self._attempt(engines.current, on_progress)
+
+    def _attempt(self, engine: Engine, on_progress: OnProgress) -> None:
+        transaction, engines = self.job.transaction, self.job.engines()
+        options, abandoned = self.job.settings.read_options, transaction.attempts(self.part)
+        folder = transaction.begin(self.part)
+        writer, started = PartWriter(folder), time.monotonic()
+        origins: dict[str, Origin] = {}
+
+        def timely() -> Iterator[Source]:
+            for source in sources_in(self.blocks):
+                # Before it is read: a file that changes meanwhile is done again by the next run.
+                origins[source.name] = Origin(place_of(source), *fingerprint_of(source, options))
+                yield source
+                elapsed_s = time.monotonic() - started
+                if elapsed_s > self.seconds or engines.should_change(engine, elapsed_s):
+                    return
+
+        run = _blaming_a_full_gpu(engine) if engine.backend == "cuda" else engine.run
+        if abandoned:
+            chunks = crash_isolation.retry_one_by_one(run, timely(), options, folder, abandoned)
+        else:
+            chunks = crash_isolation.in_batches(run, timely(), options, writer.drop_unfinished)
+        try:
+            with closing(chunks):
+                for chunk in chunks:
+                    transaction.check_open()
+                    writer.add(chunk)
+                    on_progress(sum(writer.statuses.values()))
+            writer.finish()
+            for name, _ in writer.failures:
+                del origins[name]
+            if origins:
+                part_index.write(folder / layout.INDEX, part_index.files_in(folder), origins)
+        except BaseException:
+            writer.abandon()
+            shutil.rmtree(folder, ignore_errors=True)  # so that only a death leaves one behind
+            raise
+        seconds, failures = max(time.monotonic() - started, 1e-3), writer.failures[:FAILURES_SHOWN]
+        engines.note_speed(engine, writer.n_samples, seconds)
+        summary = PartSummary(
+            writer.statuses, failures, seconds, engine.backend, engines.why_not_gpu
+        )
+        transaction.commit(folder, dataclasses.asdict(summary))
 
 
 @contextmanager
@@ -94,48 +157,11 @@ def explaining_write_errors(transaction: Transaction) -> Iterator[None]:
         ) from error
 
 
-def _attempt(
-    job: Job,
-    part: str,
-    sources: Iterable[Source],
-    seconds: float,
-    on_progress: Callable[[int], None],
-) -> None:
-    engine = job.engine()
-    abandoned = job.transaction.attempts(part)
-    folder = job.transaction.begin(part)
-    writer = PartWriter(folder)
-    started = time.monotonic()
-    options = job.settings.read_options
-    origins: dict[str, Origin] = {}
+def _blaming_a_full_gpu(engine: Engine) -> crash_isolation.Run:
+    def run(records: Iterable[Record | Rejected]) -> Iterator[Chunk]:
+        try:
+            yield from engine.run(records)
+        except MemoryError as error:  # which would fail the record
+            raise BackendError(f"out of memory on the GPU ({error}): free some") from error
 
-    def timely() -> Iterator[Source]:
-        for source in sources:
-            # Before it is read: a file that changes meanwhile is then done again by the next run.
-            origins[source.name] = Origin(place_of(source), *fingerprint_of(source, options))
-            yield source
-            if time.monotonic() > started + seconds:
-                return
-
-    if abandoned:
-        chunks = crash_isolation.retry_one_by_one(engine.run, timely(), options, folder, abandoned)
-    else:
-        chunks = crash_isolation.in_batches(engine.run, timely(), options, writer.drop_unfinished)
-    try:
-        with closing(chunks):
-            for chunk in chunks:
-                job.transaction.check_open()
-                writer.add(chunk)
-                on_progress(sum(writer.statuses.values()))
-        writer.finish()
-        for name, _ in writer.failures:
-            del origins[name]
-        if origins:
-            part_index.write(folder / layout.INDEX, part_index.files_in(folder), origins)
-    except BaseException:
-        writer.abandon()
-        shutil.rmtree(folder, ignore_errors=True)  # so that only a death leaves one behind
-        raise
-    failures = writer.failures[:FAILURES_SHOWN]
-    summary = PartSummary(writer.statuses, failures, time.monotonic() - started, engine.backend)
-    job.transaction.commit(folder, dataclasses.asdict(summary))
+    return run

@@ -129,6 +129,7 @@ class PartWriter:
 
     def __init__(self, folder: Path) -> None:
         self.statuses = {"ok": 0, "failed": 0, "skipped": 0}
+        self.n_samples = 0  # of a lead of each record
         self.failures: list[tuple[str, str]] = []  # record and message
         self._files = {name: TableFile(folder / name) for name in (*SCHEMAS, FAILED)}
         self._unfinished = _Unfinished(folder / "unfinished")
@@ -141,6 +142,7 @@ class PartWriter:
         statuses = tables["records"]["status"].to_pylist()
         for status in self.statuses:
             self.statuses[status] += statuses.count(status)
+        self.n_samples += sum(filter(None, tables["records"]["n_samples"].to_pylist()))
         if "failed" in statuses:
             tables |= self._set_failures_apart(tables["records"], statuses)
         if statuses[0] == "ok":  # a long record is alone in its last chunk too

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
+from gpu_delin.engine import Engine
 from gpu_delin.io import ReadOptions
 from gpu_delin.stages.methods import load_method
 from gpu_delin.tables.spec import tables_made
@@ -47,6 +48,9 @@ class Settings:
     @property
     def tables(self) -> tuple[str, ...]:
         return tables_made(**vars(self))
+
+    def engine(self, backend: str) -> Engine:
+        return Engine(self.method, self.parameters, backend, self.points)
 
     def differences(self, manifest: Mapping[str, Any]) -> list[str]:
         """Say, a phrase each, how a stored result was made otherwise."""

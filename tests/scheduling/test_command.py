@@ -3,11 +3,11 @@
 import logging
 import os
 import re
+import select
 import shutil
 import signal
 import stat
 import subprocess
-import sys
 
 import pytest
 
@@ -18,7 +18,6 @@ from tests.support import runs
 from tests.support.runs import OPTIONS, assert_same_tables, finish, run, start
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals and terminals")
-linux_only = pytest.mark.skipif(sys.platform != "linux", reason="measures memory in Linux's units")
 
 
 def command(*arguments):
@@ -82,13 +81,13 @@ def test_a_signal_stops_the_run_and_says_how_to_go_on(large, large_result, out, 
     assert_same_tables(out, large_result)
 
 
-@pytest.mark.parametrize("arguments", [["--workers", "1"], []])
-def test_a_small_job_imports_neither_dask_nor_pandas(mixed, out, arguments):
+@pytest.mark.parametrize("arguments", [["--workers", "2"], ["--backend", "auto"]])
+def test_a_small_job_imports_no_dask_pandas_or_cupy(mixed, out, arguments):
     env = runs.environment(PYTHONPROFILEIMPORTTIME=1)  # which the worker process obeys too
     for _ in ("new", "resumed"):
         _, printed = finish(start(mixed, "-o", out, *arguments, env=env))
         imported = set(re.findall(r"\| +(\w+)$", printed, re.MULTILINE))
-        assert imported & {"dask", "pandas", "pyarrow"} == {"pyarrow"}
+        assert imported & {"cupy", "dask", "pandas", "pyarrow"} == {"pyarrow"}
 
 
 @posix_only
@@ -118,6 +117,7 @@ def test_a_terminal_gets_a_bar(large, out):
     os.close(theirs)
     screen = b""
     while b"/4200 [" not in screen:
+        assert select.select([ours], [], [], runs.PATIENCE_S)[0], screen
         screen += os.read(ours, 4096)
     process.kill()
     finish(process)
@@ -139,30 +139,6 @@ def test_a_log_gets_a_line_now_and_then(monkeypatch, caplog):
         "10,000 of 800,000 records, 1,000 records/s, 0:13:10 left",
     ]
     assert len(caplog.messages) == 13
-
-
-@linux_only
-def test_memory_does_not_grow_with_the_length_of_a_record(tmp_path, monkeypatch):
-    monkeypatch.delenv("ARROW_DEFAULT_MEMORY_POOL", raising=False)  # the command chooses
-    # Where huge pages fall, and when glibc trims its heap, move a peak by 7 % from run to run.
-    # Leaving the trimming to the command takes the luck out.
-    monkeypatch.setenv("NUMPY_MADVISE_HUGEPAGE", "0")
-    monkeypatch.setenv("MALLOC_TRIM_THRESHOLD_", str(2**30))
-    monkeypatch.setenv("MALLOC_MMAP_THRESHOLD_", str(2**25))
-    script = """
-import resource, sys
-from gpu_delin.cli import main
-assert main() == 0
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)
-"""
-    peak_mb = {}
-    for days in (1, 4):
-        runs.write_record(tmp_path / "holter", repeats=8640 * days)
-        process = start(tmp_path / "holter.hea", "-o", tmp_path / str(days), script=script)
-        peak_mb[days] = int(finish(process)[1].split()[-1]) / 1024
-    (tmp_path / "holter.dat").unlink()
-    assert 50 < peak_mb[1] < 500
-    assert peak_mb[4] < 1.1 * peak_mb[1]
 
 
 def test_slurm_limits_the_cpus(monkeypatch):

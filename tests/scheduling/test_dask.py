@@ -1,7 +1,6 @@
 """Runs on real Dask processes, all on loopback."""
 
 import asyncio
-import ipaddress
 import json
 import os
 import re
@@ -20,10 +19,10 @@ import pytest
 from distributed import Client, KilledWorker
 
 from gpu_delin.errors import DelinError
-from gpu_delin.scheduling import dask_cluster, dask_dispatch, runner
+from gpu_delin.scheduling import dask_cluster, dispatch
 from gpu_delin.scheduling.crash_isolation import CRASH_MESSAGE
 from gpu_delin.store import layout
-from tests.support import runs
+from tests.support import emulator, runs
 from tests.support.runs import assert_same_tables, finish, read, run, start, wait_until
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs signals and a shell")
@@ -99,7 +98,7 @@ def test_a_client_is_given_few_tasks_at_a_time_and_left_open(
     existing, large, large_result, out, monkeypatch
 ):
     wait_until(lambda: len(existing.client.nthreads()) == 1)
-    monkeypatch.setattr(dask_dispatch, "MAX_RECORDS", 300)
+    monkeypatch.setattr(dispatch, "MAX_RECORDS", 300)
     submit, in_flight = existing.client.submit, []
 
     def counting(*arguments, **options):
@@ -171,23 +170,19 @@ def test_tls_without_certificates_is_explained(existing):
         dask_cluster.connect(existing.client.scheduler.address.replace("tcp:", "tls:"))
 
 
-@pytest.mark.parametrize("scheme", ["tcp", "tls", "pigeon"])
-def test_a_failed_connection_leaves_no_thread(scheme):
-    before = set(threading.enumerate())
+def test_a_scheduler_that_does_not_answer_is_reported():
     with socket.socket() as deaf, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
         deaf.bind(("127.0.0.1", 0))
         with pytest.raises(DelinError, match="cannot reach"):
-            dask_cluster.connect(f"{scheme}://127.0.0.1:{deaf.getsockname()[1]}")
-    assert "IO loop" not in {thread.name for thread in set(threading.enumerate()) - before}
+            dask_cluster.connect(f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
 
 
-def test_a_local_cluster_that_has_lost_its_workers_ends_the_run(sound, out, monkeypatch):
-    monkeypatch.setitem(dask_cluster._CONFIG, "distributed.scheduler.no-workers-timeout", "0.1s")
-    with (
-        dask_cluster.local_cluster(0, []) as client,
-        pytest.raises(DelinError, match="no worker for"),
-    ):
-        run(sound, out, client=client)
+def test_a_cluster_that_gives_up_waiting_for_workers_ends_the_run(
+    sound, out, tmp_path, monkeypatch
+):
+    monkeypatch.setenv("DASK_DISTRIBUTED__SCHEDULER__NO_WORKERS_TIMEOUT", "0.1s")
+    with ExitStack() as stack, pytest.raises(DelinError, match="no worker for"):
+        run(sound, out, client=Cluster(tmp_path, stack).client)
 
 
 def test_a_scheduler_that_goes_away_is_reported(sound, out, tmp_path):
@@ -203,60 +198,33 @@ def test_a_scheduler_that_goes_away_is_reported(sound, out, tmp_path):
     assert "lost the Dask scheduler" in printed
 
 
-def test_a_record_that_crashes_its_worker_fails_alone(sound, out, tmp_path):
-    archive = tmp_path / "in"
-    runs.multiply(sound, archive, 3)
-    runs.write_record(archive / "copy001" / "poison")
+def test_a_record_that_crashes_its_worker_fails_alone(sound, out, tmp_path, monkeypatch):
+    archive = shutil.copytree(sound, tmp_path / "in")
+    runs.write_record(archive / "poison")
     (tmp_path / "poison.py").write_text(runs.POISON)
-    env = runs.environment(DASK_DISTRIBUTED__WORKER__PRELOAD=[str(tmp_path / "poison.py")])
-    status, printed = finish(start(archive, "-o", out, "--workers", 2, env=env))
-    assert status == 3, printed
-    failed = [row for row in read(out, "records").to_pylist() if row["status"] != "ok"]
-    assert [(row["record"], row["message"]) for row in failed] == [
-        ("copy001/poison", CRASH_MESSAGE)
-    ]
-    assert run(archive, out).ok == 1
-    run(archive, tmp_path / "undisturbed")
-    assert_same_tables(out, tmp_path / "undisturbed")
+    monkeypatch.setenv("DASK_DISTRIBUTED__WORKER__PRELOAD", str([str(tmp_path / "poison.py")]))
+    with ExitStack() as stack:
+        started = Cluster(tmp_path, stack)
+        for _ in range(4):  # three die
+            started.add_worker()
+        assert run(archive, out, client=started.client).ok == 10
+    assert set(read(out, "records")["message"].to_pylist()) == {None, CRASH_MESSAGE}
 
 
-def test_workers_die_with_a_killed_command(large, large_result, out):
-    process = start(large, "-o", out, "--workers", 2)
-    wait_until(lambda: runs.n_parts(out))
-    process.kill()
-    finish(process)  # the pipe closes only when every worker is gone
-    assert run(large, out).ok > 0
+def test_workers_are_ranked_among_those_that_see_the_same_gpus():
+    gpus = {"tcp://a:2": None, "tcp://a:1": None, "tcp://b:1": None}
+    gpus |= {"tcp://c:1": "0,1", "tcp://c:2": "1,0"}  # as dask-cuda sets them
+    ranks = dask_cluster.ranks_of(gpus)
+    assert [ranks[address] for address in gpus] == [(1, 2), (0, 2), (0, 1), (0, 1), (0, 1)]
+
+
+def test_workers_without_a_gpu_say_so_and_go_on(existing, large, large_result, out):
+    if emulator.REAL_GPU:
+        pytest.skip("the workers have a GPU")
+    options = ("--scheduler", existing.file, "--backend", "auto")
+    _, printed = finish(start(large, "-o", out, *options, script=runs.ANY_JOB_WANTS_A_GPU))
+    assert printed.count("using the CPU: ") == 1
     assert_same_tables(out, large_result)
-
-
-def test_local_workers_listen_on_loopback_and_see_a_gpu_each():
-    environment = dict(os.environ)
-    for_batch_jobs = dask.config.set({"distributed.worker.lifetime.duration": "1h"})
-    with for_batch_jobs, dask_cluster.local_cluster(2, ["GPU-aa", "MIG-b0"]) as client:
-        assert not any(client.run(lambda dask_worker: dask_worker.lifetime).values())
-        seen = client.run(os.getenv, "CUDA_VISIBLE_DEVICES")
-        processes = map(psutil.Process, [os.getpid(), *client.run(os.getpid).values()])
-        sockets = [each for process in processes for each in process.net_connections()]
-    assert os.environ == environment
-    assert sorted(seen.values()) == ["GPU-aa", "MIG-b0"]
-    listeners = [each.laddr.ip for each in sockets if each.status == psutil.CONN_LISTEN]
-    assert len(listeners) >= 5
-    assert all(ipaddress.ip_address(ip).is_loopback for ip in listeners)
-
-
-@pytest.mark.parametrize(("limit", "begun_here"), [("SMALL_JOB_RECORDS", 0), ("SMALL_JOB_S", 1)])
-def test_a_job_of_many_or_slow_records_gets_a_worker_for_each_cpu(
-    large, out, monkeypatch, a_part_for_each_record, limit, begun_here
-):
-    def stop_here(n_workers, gpus):
-        raise KeyboardInterrupt(n_workers)
-
-    monkeypatch.setattr(runner, limit, 0)
-    monkeypatch.setattr(runner, "allowed_cpus", lambda: 5)
-    monkeypatch.setattr(dask_cluster, "local_cluster", stop_here)
-    with pytest.raises(KeyboardInterrupt, match="5"):
-        run(large, out, workers=None)
-    assert read(out, "records").num_rows == begun_here
 
 
 def test_workers_that_keep_dying_end_the_run(sound, out, existing, monkeypatch):
@@ -267,17 +235,6 @@ def test_workers_that_keep_dying_end_the_run(sound, out, existing, monkeypatch):
     monkeypatch.setattr(existing.client, "submit", lambda _, *a, **k: submit(die, *a, **k))
     with pytest.raises(DelinError, match="16 workers died"):
         run(sound, out, client=existing.client)
-
-
-def test_a_script_starts_workers_with_no_main_guard_and_few_open_files(sound, out, tmp_path):
-    script = tmp_path / "script.py"
-    call = f"gpu_delin.run({str(sound)!r}, {str(out)!r}, method='zhao', backend='cpu', workers=2)"
-    limit = "import resource as r; r.setrlimit(r.RLIMIT_NOFILE, (32, 512))"
-    script.write_text(f"import gpu_delin\n{limit}\nprint('begun')\nprint({call}.ok)")
-    printed = subprocess.check_output(
-        [sys.executable, script], env=runs.environment(), timeout=runs.PATIENCE_S
-    )
-    assert printed.split() == [b"begun", b"10"]
 
 
 def recipe(containing):

@@ -1,7 +1,9 @@
-"""One worker without Dask: a crash, a kill or a lack of memory costs no other record."""
+"""Workers on this machine: a crash, a kill or a lack of memory costs no other record."""
 
 import multiprocessing
 import os
+import signal
+import socket
 import subprocess
 import sys
 
@@ -10,6 +12,7 @@ import pytest
 
 from gpu_delin.devices import open_device
 from gpu_delin.errors import UsageError
+from gpu_delin.scheduling import local_worker
 from gpu_delin.scheduling.crash_isolation import CRASH_MESSAGE
 from gpu_delin.store import layout
 from tests.support import runs
@@ -32,7 +35,7 @@ def failures(out):
 
 
 @forks
-@pytest.mark.parametrize("options", [["--workers", 1], ["--shard", "0/1"]])
+@pytest.mark.parametrize("options", [["--workers", 1], ["--workers", 2], []])
 def test_records_that_crash_fail_alone(poisoned, out, tmp_path, options):
     script = runs.POISON + runs.IN_SHORT_PARTS
     status, printed = finish(start(poisoned, "-o", out, *options, script=script))
@@ -96,16 +99,48 @@ Transaction.commit = lambda *given: commit(*given) or os._exit(1)
     [("os._exit(1)", "16 workers died"), ("{}[len]", "In the worker process:")],
 )
 def test_a_fault_that_is_no_records_ends_the_run(sound, out, fault, words):
-    script = f"import os, gpu_delin.scheduling.task as task; task._attempt = lambda *_: {fault}"
+    script = (
+        f"import os, gpu_delin.scheduling.task as task; task.Task._attempt = lambda *_: {fault}"
+    )
     status, printed = finish(start(sound, "-o", out, script=script + runs.IN_SHORT_PARTS))
     assert status == 1
     assert words in printed
     assert not layout.parts(out, "records")
 
 
+def test_workers_die_with_a_killed_command(large, large_result, out):
+    process = start(large, "-o", out, "--workers", 3)
+    wait_until(lambda: runs.n_parts(out))
+    process.kill()
+    finish(process)  # the pipe closes only when every worker is gone
+    assert run(large, out).ok > 0
+    assert_same_tables(out, large_result)
+
+
+@forks
+def test_a_local_run_has_no_socket_that_anyone_could_connect_to(large, out):
+    process = start(large, "-o", out, "--workers", 2, script=runs.A_PART_FOR_EACH_RECORD)
+    wait_until(lambda: runs.n_parts(out) > 2)
+    os.killpg(process.pid, signal.SIGSTOP)
+    command = psutil.Process(process.pid)
+    family = [command, *command.children(recursive=True)]
+    sockets = [each for member in family for each in member.net_connections("all")]
+    os.killpg(process.pid, signal.SIGKILL)
+    finish(process)
+    assert len(family) == 3
+    assert {(each.family, each.laddr) for each in sockets} == {(socket.AF_UNIX, "")}  # the pipes
+
+
+@pytest.mark.parametrize(("alone_s", "n_workers"), [(3600, 1), (0, 3)])
+def test_a_job_that_lasts_gets_a_worker_for_each_cpu(sound, out, monkeypatch, alone_s, n_workers):
+    monkeypatch.setattr(local_worker, "ALONE_S", {"fork": alone_s, "spawn": alone_s})
+    monkeypatch.setattr("gpu_delin.scheduling.runner.allowed_cpus", lambda: 3)
+    assert run(sound, out, workers=None).ok == 10
+    assert layout.read_history(out)[0]["workers"] == n_workers
+
+
 def test_a_pools_worker_does_the_work_itself(sound, out, monkeypatch):
     monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
-    monkeypatch.setattr("gpu_delin.scheduling.runner.SMALL_JOB_RECORDS", 0)
     monkeypatch.setattr("gpu_delin.scheduling.runner.allowed_cpus", lambda: 2)
     with pytest.raises(UsageError, match="workers=1"):
         run(sound, out, workers=2)

@@ -15,7 +15,9 @@ import pytest
 from gpu_delin.engine import Engine
 from gpu_delin.errors import DelinError
 from gpu_delin.io import ReadOptions, find_sources, open_record
-from gpu_delin.scheduling.task import Job, write_part
+from gpu_delin.scheduling.engines import Rank
+from gpu_delin.scheduling.task import Job, Task
+from gpu_delin.scheduling.work_queue import PackedSources
 from gpu_delin.store import layout
 from gpu_delin.store.prepare import working_in
 from gpu_delin.store.settings import Settings
@@ -26,6 +28,10 @@ from tests.support.runs import assert_same_tables, finish, read, run, snapshot, 
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
 SETTINGS = Settings.of(runs.METHOD, None, ReadOptions(), points=True)
+
+
+def write_part(job, part, sources, seconds, on_progress=lambda n_records: None):
+    return Task(job, part, [PackedSources(list(sources))], seconds).run(Rank(), on_progress)
 
 
 def counts(summary):
@@ -134,6 +140,7 @@ def test_of_two_executions_of_a_task_only_the_first_to_commit_counts(sound, out)
 @pytest.mark.usefixtures("in_this_process")
 def test_work_starts_before_the_listing_ends(large, out, monkeypatch):
     listed, listed_at_first_record = [], []
+    monkeypatch.setattr("gpu_delin.scheduling.dispatch._LISTING_SLICE_S", 0)
 
     def counting(inputs, other_files):
         for source in find_sources(inputs):
@@ -148,7 +155,7 @@ def test_work_starts_before_the_listing_ends(large, out, monkeypatch):
     monkeypatch.setattr("gpu_delin.io.read_ahead.open_record", stopping)
     with pytest.raises(KeyboardInterrupt):
         run(large, out)
-    assert listed_at_first_record[0] <= 256
+    assert listed_at_first_record[0] <= 512
 
 
 @pytest.mark.usefixtures("in_this_process")

@@ -49,7 +49,7 @@ def large_result(tmp_path_factory, large):
 @pytest.fixture
 def in_this_process(monkeypatch):
     """Have `run` start no child, so that it sees what the test has patched."""
-    monkeypatch.setattr(local_worker, "start_method", lambda backend: None)
+    monkeypatch.setattr(local_worker, "start_method", lambda: None)
 
 
 @pytest.fixture

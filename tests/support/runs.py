@@ -28,6 +28,10 @@ state.FIRST_PART_S = state.MAX_PART_S = 0.1
 sys.exit(main())
 """
 A_PART_FOR_EACH_RECORD = IN_SHORT_PARTS.replace("= 0.1", "= -1")
+ANY_JOB_WANTS_A_GPU = f"""
+from gpu_delin.scheduling import dispatch
+dispatch.GPU_AFTER_S = dispatch.GPU_IF_LEFT_S = 0
+{IN_SHORT_PARTS}"""
 
 # Loaded into workers: a reader that takes its process down on records named "poison".
 POISON = """
