@@ -22,6 +22,8 @@ import scipy.io
 
 from gpu_delin.errors import RecordError
 from gpu_delin.io import ReadOptions, find_sources, open_record
+from tests.io.carts.ecg import eight_leads, twelve_leads, with_calibration_pulse
+from tests.io.carts.files import WRITERS, write_cart
 from tests.io.recordings import csv_text, samples, write_edf, write_wfdb, zip_folder
 
 TOKENS = [
@@ -64,6 +66,9 @@ def write_seeds(folder):
     np.savez_compressed(place("r.npz"), ecg=x, fs=500, leads=["I", "II"], ids=[1])
     zip_folder(folder / "joined.hea", place("r.zip"))
     scipy.io.savemat(place("r.mat"), {"ECG": {"data": x, "fs": 500, "leads": ["I", "V"]}})
+    for name in WRITERS:
+        leads = twelve_leads(40) if name.startswith("philips") else eight_leads(40)
+        write_cart(place(name), with_calibration_pulse(leads) if "104" in name else leads)
     return [path / path.name for path in sorted(folder.iterdir())]
 
 

@@ -42,7 +42,7 @@ def open_record(source: Source, file: File, options: ReadOptions) -> Record:
     n_samples = len(samples[int(np.argmax(rates))])
     if not all(map(len, samples)) or not all(0 < rate < math.inf for rate in rates):
         raise damaged("a lead has no samples, or no valid rate")
-    scales = [lead.raw_scale_factor * mv_per_unit(lead.units) for lead in leads]
+    scales = [lead.raw_scale_factor * mv_per_unit(options.unit(lead.units)) for lead in leads]
 
     def read(start: int, out: NDArray[Any]) -> None:
         times = np.arange(start, start + len(out))
