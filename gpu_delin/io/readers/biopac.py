@@ -19,6 +19,21 @@ from gpu_delin.io.source import ReadOptions, Source
 from gpu_delin.record import Record
 
 _CHUNK_BYTES = 1 << 15  # bioread takes long to lay out a larger one
+_SPARE_READS, _BYTES_A_READ = 10_000, 256
+
+
+class _Rationed(io.BytesIO):
+    """With a damaged count of channels or markers, bioread would read headers for hours."""
+
+    def __init__(self, data: bytes) -> None:
+        super().__init__(data)
+        self.reads_left: float = _SPARE_READS + len(data) // _BYTES_A_READ
+
+    def read(self, size: int | None = -1) -> bytes:
+        self.reads_left -= 1
+        if self.reads_left < 0:
+            raise EOFError
+        return super().read(size)
 
 
 def open_record(source: Source, file: File, options: ReadOptions) -> Record:
@@ -28,9 +43,11 @@ def open_record(source: Source, file: File, options: ReadOptions) -> Record:
         raise RecordError("Biopac files need bioread: pip install 'gpu-delin[biopac]'") from None
     data = file.whole(MAX_WHOLE_FILE_BYTES)
     with discreetly("bioread"):
-        reader = Reader.read_headers(io.BytesIO(data))
+        stream = _Rationed(data)
+        reader = Reader.read_headers(stream)
+        stream.reads_left = math.inf
         if reader.datafile is None:
-            raise damaged("it has no header of AcqKnowledge")
+            raise damaged("it has no valid header of AcqKnowledge")
         signals = reader.datafile.channels
         channels = _ecg_channels(signals, options)
         if reader.is_compressed:

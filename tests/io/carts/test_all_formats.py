@@ -130,7 +130,7 @@ def test_a_pulse_and_dead_leads_change_nothing_in_the_result(tmp_path):
     write_cart(tmp_path / "in/philips103.xml", leads)
     write_cart(tmp_path / "in/philips104.xml", spoilt)
     run(tmp_path / "in", tmp_path / "out")
-    rows = gpu_delin.load(tmp_path / "out").records.drop(columns="record")
+    rows = gpu_delin.open(tmp_path / "out").records.drop(columns="record")
     assert list(rows.status) == ["ok", "ok"]
     assert rows.quality.min() > 0.8
     assert len(rows.drop_duplicates()) == 1

@@ -1,5 +1,6 @@
 """SCP-ECG, ISHNE, DICOM and Biopac."""
 
+import struct
 import sys
 
 import numpy as np
@@ -167,6 +168,11 @@ def test_biopac_takes_the_channels_named_as_ecg_at_their_highest_rate(tmp_path):
     assert_windows_match_whole(read(path))
     assert_holds(read(path, leads=("CH4 Input",)), {"CH4 Input": x[2]})
     assert refusal(path, biopac({"CH4 Input": x[2]})).startswith("skipped: no channel is named")
+
+
+def test_biopac_with_endless_markers_is_read(tmp_path):
+    data = biopac(eight_leads())[:-64] + struct.pack("<ii", 0, 2**31 - 1) + bytes(56)
+    assert_holds(read(write(tmp_path / "r.acq", data)), eight_leads())
 
 
 def test_biopac_without_its_extra_says_what_to_install(tmp_path, monkeypatch):

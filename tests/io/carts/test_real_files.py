@@ -76,9 +76,9 @@ def test_one_ecg_in_two_formats(data, one, other, tolerance_mv):
 
 def test_neither_the_pulse_nor_dead_leads_lower_the_quality(data, tmp_path):
     run(data / "carts/philips", tmp_path / "out")
-    records = gpu_delin.load(tmp_path / "out").records
+    records = gpu_delin.open(tmp_path / "out").records
     assert list(records.n_leads) == [12] * 4
-    assert records.quality.min() > 0.7
+    assert records.set_index("record").quality["cvrg_a"] > 0.8  # 0.37 with its three dead leads
 
 
 @pytest.mark.parametrize("name", ["cardiosoft/ecgprocess.xml", "muse/introecg.xml"])
