@@ -19,7 +19,7 @@ from gpu_delin.io.source import ReadOptions, Source
 from gpu_delin.record import Record
 
 _CHUNK_BYTES = 1 << 15  # bioread takes long to lay out a larger one
-_SPARE_READS, _BYTES_A_READ = 10_000, 256
+_SPARE_READS, _BYTES_A_READ = 2000, 256
 
 
 class _Rationed(io.BytesIO):
