@@ -100,7 +100,12 @@ def _dithered(signals: Sequence[Raw]) -> Iterator[Raw]:
         yield raw + rng.integers(-DITHER_UNITS, DITHER_UNITS + 1, raw.shape, np.int16)
 
 
+def header_text(name: str, fs: float, n_samples: int, leads: Sequence[str], signals: str) -> str:
+    """Return a WFDB header. `signals` is the signal file's name and format."""
+    lines = [f"{name} {len(leads)} {fs:g} {n_samples}"]
+    lines += [f"{signals} {UNITS_PER_MV}/mV 16 0 0 0 0 {lead}" for lead in leads]
+    return "\n".join(lines) + "\n"
+
+
 def _write_header(path: Path, fs: int, n_samples: int, leads: Sequence[str]) -> None:
-    lines = [f"{path.stem} {len(leads)} {fs} {n_samples}"]
-    lines += [f"{path.stem}.dat 16 {UNITS_PER_MV}/mV 16 0 0 0 0 {lead}" for lead in leads]
-    path.write_text("\n".join(lines) + "\n")
+    path.write_text(header_text(path.stem, fs, n_samples, leads, f"{path.stem}.dat 16"))

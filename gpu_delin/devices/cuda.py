@@ -176,7 +176,7 @@ class CudaQueue(Queue):
     def __init__(self, device: CudaDevice, stream: Any) -> None:
         self._device = device
         self._cuda = device.cupy.cuda
-        self._stream = stream
+        self.stream = stream
         self._buffers: list[Buffer] = []
         self._pinned: list[Any] = []
         self._busy = False
@@ -229,7 +229,7 @@ class CudaQueue(Queue):
 
     def wait(self) -> None:
         with self._selected():
-            self._stream.synchronize()
+            self.stream.synchronize()
         self._busy = False
 
     def reset(self) -> None:
@@ -251,7 +251,7 @@ class CudaQueue(Queue):
             runtime = self._cuda.runtime
             with self._selected():
                 kind = getattr(runtime, direction)
-                runtime.memcpyAsync(target, source, n_bytes, kind, self._stream.ptr)
+                runtime.memcpyAsync(target, source, n_bytes, kind, self.stream.ptr)
             self._busy = True
 
     def _is_pinned(self, array: NDArray[Any]) -> bool:
@@ -264,7 +264,7 @@ class CudaQueue(Queue):
     def _selected(self) -> Iterator[None]:
         """Point this thread at our GPU and stream, and turn CUDA's errors into ours."""
         try:
-            with self._device.handle, self._stream:
+            with self._device.handle, self.stream:
                 yield
         except (self._cuda.runtime.CUDARuntimeError, self._cuda.driver.CUDADriverError) as error:
             if error.status == _OUT_OF_MEMORY:

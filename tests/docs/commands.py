@@ -58,6 +58,11 @@ def python(arguments):
         until_parsed(lambda: runpy.run_module(module, run_name="__main__"))
 
 
+def script(name, arguments):
+    with mock.patch.object(sys, "argv", [name, *arguments]):
+        until_parsed(lambda: runpy.run_path(str(ROOT / "scripts" / name), run_name="__main__"))
+
+
 def dask(arguments):
     command, *rest = arguments
     if command != "cuda":  # that parser comes with dask-cuda, which needs a GPU
@@ -105,6 +110,7 @@ CHECKS = {
     "pytest": tests,
     "python": python,
     "scripts/demo": lambda arguments: gpu_delin(["demo", *arguments]),
+    "scripts/gpu-check": lambda arguments: script("gpu-check", arguments),
     "scripts/test": tests,
     "ssh": ssh,
     "uv": uv,

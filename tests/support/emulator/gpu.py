@@ -8,6 +8,7 @@ import collections
 import ctypes
 import itertools
 import math
+import time
 
 import numpy as np
 from cupy_backends.cuda.api import runtime
@@ -58,6 +59,7 @@ class EmulatedGpu:
         self.memory, self.pinned = Heap(), Heap()
         self._streams = collections.defaultdict(collections.deque)
         self._events = {}
+        self._reached_s = {}  # when each event was
         self._loaded = {}
         self._handles = itertools.count(16)
 
@@ -163,7 +165,7 @@ class EmulatedGpu:
 
     def eventRecord(self, event, stream):
         def marker():
-            pass
+            self._reached_s[event] = time.perf_counter()
 
         self._streams[stream].append(marker)
         self._events[event] = (stream, marker)
@@ -175,6 +177,9 @@ class EmulatedGpu:
     def eventSynchronize(self, event):
         self.calls["wait"] += 1
         self._run_up_to(*self._events.get(event, (0, None)))
+
+    def eventElapsedTime(self, start, stop):
+        return 1000 * (self._reached_s[stop] - self._reached_s[start])
 
     def streamWaitEvent(self, stream, event, flags=0):
         recorded = self._events.get(event, (0, None))

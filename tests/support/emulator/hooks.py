@@ -32,6 +32,8 @@ def replace(module, name, function):
     setattr(module, name, function)
     signature = _capsule_name(module.__pyx_capi__[name])
     result, parameters = re.fullmatch(r"(.*?) ?\((.*)\)", signature.decode()).groups()
+    if result == "float":
+        return  # hooks.cpp returns integers, so only Python's calls are replaced
     converters = [
         _FROM_REGISTER[parameter]
         for parameter in parameters.split(", ")
