@@ -15,7 +15,7 @@ from gpu_delin.errors import DelinError, UsageError
 COMMANDS = {
     "run": "delineate records and store the result as Parquet",
     "demo": "try it on a small generated archive and one real ECG",
-    "export": "write a result as WFDB annotations or CSV",
+    "export": "write a result as WFDB annotations, CSV or a table of features",
     "plot": "draw a record and its waves on ECG paper",
     "view": "browse records and adjust parameters in a local page",
     "report": "sum up a result in one HTML page",

@@ -1,4 +1,4 @@
-"""Write a result as WFDB annotation files or as CSV tables."""
+"""Write a result as WFDB annotation files, as CSV tables, or as one wide table of features."""
 
 import argparse
 import sys
@@ -15,10 +15,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--format",
         required=True,
-        choices=("wfdb", "csv"),
-        help="wfdb: DEST/RECORD.delin with the fused waves; csv: DEST/TABLE.csv",
+        choices=("wfdb", "csv", "features"),
+        help="wfdb: DEST/RECORD.delin with the fused waves; csv: DEST/TABLE.csv; "
+        "features: a row for each record, in the file DEST, which ends in .parquet or .csv",
     )
-    add("-o", "--out", required=True, type=Path, metavar="DEST", help="the folder to write to")
+    add("-o", "--out", required=True, type=Path, metavar="DEST", help="the folder or file to write")
     add(
         "--per-lead",
         action="store_true",
@@ -28,16 +29,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    from gpu_delin.export import export_annotations, export_csv
+    from gpu_delin.export import export_annotations, export_csv, export_features
 
+    if args.tables and args.format != "csv":
+        raise UsageError("--tables goes with --format csv")
+    if args.per_lead and args.format != "wfdb":
+        raise UsageError("--per-lead goes with --format wfdb: the others have every lead")
     if args.format == "wfdb":
-        if args.tables:
-            raise UsageError("--tables goes with --format csv")
         n_records, n_files = export_annotations(args.result, args.out, per_lead=args.per_lead)
         written = f"{counted(n_files, 'annotation file')} for {counted(n_records, 'record')}"
+    elif args.format == "features":
+        written = f"the features of {counted(export_features(args.result, args.out), 'record')}"
     else:
-        if args.per_lead:
-            raise UsageError("--per-lead goes with --format wfdb: waves.csv has every lead")
         counts = export_csv(args.result, args.out, _table_names(args.tables))
         written = ", ".join(f"{table}.csv ({counted(n, 'row')})" for table, n in counts.items())
     print(f"Wrote {written} to {args.out}.", file=sys.stderr)

@@ -1,12 +1,20 @@
-"""What every export needs: a place for unfinished files."""
+"""What every export needs: a place for unfinished files, and care for the files that are there."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+import pyarrow as pa
+
 from gpu_delin.errors import DelinError, UsageError
 from gpu_delin.tables.spec import SCHEMAS
+
+
+def check_is_earlier_export(path: Path, names: Sequence[str], schema: pa.Schema) -> None:
+    """Refuse to replace a file with other columns. An older version's export has fewer."""
+    if list(names[:3]) != schema.names[:3] or not set(names) <= set(schema.names):
+        raise DelinError(f"{path} is not an earlier export: move it, or write somewhere else")
 
 
 @contextmanager

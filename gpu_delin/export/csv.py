@@ -9,8 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from gpu_delin.errors import DelinError
-from gpu_delin.export.common import drafts_in
+from gpu_delin.export.common import check_is_earlier_export, drafts_in
 from gpu_delin.store.reading import read_batches, whole_parts
 from gpu_delin.tables.spec import SCHEMAS, TABLES
 
@@ -30,50 +29,44 @@ def export_csv(out: Path, dest: Path, tables: Sequence[str] | None = None) -> di
     counts = {}
     with drafts_in(dest, out) as drafts:
         for table in tables:
-            _check_replaceable(dest / f"{table}.csv", table)
-        # Without the mark Excel misreads all but ASCII, and with it some scripts trip.
-        mark = b"" if _is_ascii(out, tables, parts) else codecs.BOM_UTF8
+            check_replaceable(dest / f"{table}.csv", SCHEMAS[table])
+        mark = byte_order_mark(out, tables, parts)
         for table in tables:
             rows = (batch for part in parts for batch in read_batches(out, table, part))
-            counts[table] = _write(drafts / table, mark + _heading(table), rows)
+            counts[table] = write(drafts / table, mark, SCHEMAS[table], rows)
             (drafts / table).replace(dest / f"{table}.csv")
             if counts[table] >= SPREADSHEET_ROWS:
                 log.warning("%s.csv has more rows than a spreadsheet can show", table)
     return counts
 
 
-def _heading(table: str) -> bytes:
-    return ",".join(SCHEMAS[table].names).encode() + b"\n"
-
-
-def _check_replaceable(path: Path, table: str) -> None:
+def check_replaceable(path: Path, schema: pa.Schema) -> None:
     if path.exists():
-        with path.open("rb") as file:
-            heading = file.readline(1 << 16).removeprefix(codecs.BOM_UTF8)
-        theirs, ours = (line.rstrip(b"\n").split(b",") for line in (heading, _heading(table)))
-        if theirs[:3] != ours[:3] or not set(theirs) <= set(ours):  # older ones have fewer columns
-            raise DelinError(f"{path} is not an earlier export: move it, or give another folder")
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            check_is_earlier_export(path, file.readline(1 << 16).rstrip().split(","), schema)
 
 
-def _is_ascii(out: Path, tables: Sequence[str], parts: list[str]) -> bool:
-    return all(
+def byte_order_mark(out: Path, tables: Sequence[str], parts: list[str]) -> bytes:
+    """Without the mark Excel misreads all but ASCII, and with it some scripts trip."""
+    is_ascii = all(
         pc.all(pc.string_is_ascii(column), min_count=0).as_py()
         for table in tables
         for part in parts
         for batch in read_batches(out, table, part, _text_columns(table))
         for column in batch.columns
     )
+    return b"" if is_ascii else codecs.BOM_UTF8
 
 
 def _text_columns(table: str) -> list[str]:
     return [field.name for field in SCHEMAS[table] if field.type == pa.string()]
 
 
-def _write(path: Path, heading: bytes, rows: Iterable[pa.RecordBatch]) -> int:
+def write(path: Path, mark: bytes, schema: pa.Schema, rows: Iterable[pa.RecordBatch]) -> int:
     count = 0
     options = pyarrow.csv.WriteOptions(include_header=False)
     with path.open("wb") as file:
-        file.write(heading)
+        file.write(mark + ",".join(schema.names).encode() + b"\n")
         for batch in rows:
             cells = pa.record_batch(list(map(_cells, batch.columns)), batch.schema.names)
             pyarrow.csv.write_csv(cells, file, options)

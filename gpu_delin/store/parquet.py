@@ -6,6 +6,7 @@ Nothing here builds an Arrow array from Python objects, which would import panda
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 import pyarrow as pa
@@ -25,7 +26,8 @@ GROUPS_BETWEEN_RELEASES = 2
 
 
 def write_empty(path: Path, table: str) -> None:
-    _parquet_writer(path, SCHEMAS[table]).close()
+    with path.open("wb") as file:
+        parquet_writer(file, SCHEMAS[table]).close()
 
 
 def take_rows(table: pa.Table, rows: Sequence[int]) -> pa.Table:
@@ -33,11 +35,11 @@ def take_rows(table: pa.Table, rows: Sequence[int]) -> pa.Table:
     return table.take(pa.Array.from_buffers(pa.int64(), len(rows), [None, indices]))
 
 
-def _parquet_writer(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
+def parquet_writer(file: BinaryIO | pa.NativeFile, schema: pa.Schema) -> pq.ParquetWriter:
     text = [f.name for f in schema if f.type == pa.string() or pa.types.is_dictionary(f.type)]
     whole = [f.name for f in schema if pa.types.is_integer(f.type)]
     return pq.ParquetWriter(
-        pa.OSFile(str(path), "wb"),
+        file,
         schema,
         store_schema=False,  # so that dictionary-encoded text is read back as plain strings
         use_dictionary=text,
@@ -88,7 +90,7 @@ class TableFile:
         group = pa.concat_tables(self._waiting).unify_dictionaries()
         self._waiting, self._n_waiting = [], 0
         if self._writer is None:
-            self._writer = _parquet_writer(self._path, group.schema)
+            self._writer = parquet_writer(pa.OSFile(str(self._path), "wb"), group.schema)
         self._writer.write_table(group)
         self._n_groups += 1
         if self._n_groups % GROUPS_BETWEEN_RELEASES == 0:
