@@ -8,10 +8,14 @@ dependencies:
   - cxx-compiler
   - cupy>=14
   - cuda-nvrtc
+  - aiohttp>=3.10
+  - charset-normalizer>=3.4
   - dask>=2024.12
   - distributed>=2024.12
   - flask>=3.1
+  - fsspec>=2024.12
   - h5py>=3.11
+  - indexed_gzip>=1.9
   - jinja2>=3.1
   - lxml>=6
   - matplotlib>=3.9

@@ -4,6 +4,7 @@ MIB = 1 << 20
 
 MAX_HEADER_BYTES = 4 * MIB
 MAX_SIGNALS = 4096  # in one file, ECG or not
+MAX_UNNAMED_LEADS = 64
 MAX_SAMPLES_A_FRAME = 4096
 MAX_RECORD_DAYS = 100
 MAX_WHOLE_FILE_BYTES = 1024 * MIB  # for the formats that cannot be read by window

@@ -1,24 +1,63 @@
-"""Opening many records."""
+"""Opening many records: local ones in turn, and remote ones many at a time."""
 
+import dataclasses
+import itertools
 import logging
 from collections.abc import Iterable, Iterator
+from typing import Any
 
+from numpy.typing import NDArray
+
+from gpu_delin.io.fs.in_flight import MAX_IN_FLIGHT, in_flight
+from gpu_delin.io.fs.urls import is_url
+from gpu_delin.io.limits import MIB
 from gpu_delin.io.registry import open_record
 from gpu_delin.io.source import ReadOptions, Source
 from gpu_delin.record import Record, Rejected
 
 log = logging.getLogger(__name__)
 
+_MAX_FETCHED_WHOLE_BYTES = 8 * MIB  # a longer record is fetched window by window
+_BYTES_IN_FLIGHT = 128 * MIB
+_FIRST_IN_FLIGHT = 8  # until the size of the records is known
+
 
 def open_records(sources: Iterable[Source], options: ReadOptions) -> Iterator[Record | Rejected]:
     """Open records in their order. Whatever a reader raises, one record fails alone."""
-    for source in sources:
-        yield _open(source, options)
+    for is_remote, run in itertools.groupby(sources, lambda source: is_url(source.path)):
+        if is_remote:
+            yield from _fetched(run, options)
+        else:
+            for source in run:
+                yield _open(source, options)
 
 
-def _open(source: Source, options: ReadOptions) -> Record | Rejected:
+def _fetched(sources: Iterable[Source], options: ReadOptions) -> Iterator[Record | Rejected]:
+    most = _FIRST_IN_FLIGHT
+    records = in_flight(lambda source: _open(source, options, fetch=True), sources, lambda: most)
+    for record in records:
+        if isinstance(record, Record):
+            most = max(2, min(MAX_IN_FLIGHT, _BYTES_IN_FLIGHT // _size(record)))
+        yield record
+
+
+def _open(source: Source, options: ReadOptions, fetch: bool = False) -> Record | Rejected:
     try:
-        return open_record(source, options)
+        record = open_record(source, options)
+        return _held(record) if fetch and _size(record) <= _MAX_FETCHED_WHOLE_BYTES else record
     except Exception as error:
         log.debug("cannot open %s", source.name, exc_info=True)
         return Rejected.because(source.name, error)
+
+
+def _size(record: Record) -> int:
+    return record.n_samples * len(record.leads) * record.dtype.itemsize
+
+
+def _held(record: Record) -> Record:
+    samples = record.raw()
+
+    def read(start: int, out: NDArray[Any]) -> None:
+        out[:] = samples[start : start + len(out)]
+
+    return dataclasses.replace(record, read=read)

@@ -15,10 +15,11 @@ class Source(NamedTuple):
 
     name: str
     format: str  # a key of registry.FORMATS
-    path: str
-    member: str | None = None  # the file's name inside the ZIP archive at `path`
+    path: str  # or URL
+    member: str | None = None  # the file's name inside the archive at `path`
     row: int | None = None  # which record, in a file that holds many
     problem: str | None = None  # why it cannot be read, where that is known already
+    scratch: str | None = None  # the folder of the indexes that were made while listing
 
 
 @dataclass(frozen=True, slots=True)

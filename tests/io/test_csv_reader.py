@@ -82,8 +82,9 @@ def test_units_in_any_encoding(tmp_path, heading, encoding):
     ],
     ids=lambda value: str(value)[:24],
 )
-def test_the_files_own_rate_wins(tmp_path, text, fs):
-    record = table(tmp_path, text, fs=77)
+def test_the_option_overrides_stamps_but_no_stated_rate(tmp_path, text, fs):
+    assert table(tmp_path, text, fs=77).fs == (fs if text.endswith(PLAIN) else 77)
+    record = table(tmp_path, text)
     assert (record.fs, record.channels) == (fs, (0, 1))
     np.testing.assert_array_equal(record.raw(), X)
 
@@ -200,7 +201,7 @@ def test_whole_numbers_with_one_comma(tmp_path):
         (PLAIN + "1.5", "line 602: there are 1 values, not 2"),
         (PLAIN + "1,2,3\n", "line 602: there are 3 values, not 2"),
         (PLAIN + "1,high\n", "line 602: 'high' is not a number"),
-        (PLAIN + PLAIN, "line 602: 'I' is not a number"),
+        (PLAIN + PLAIN, "line 602: the heading comes again"),
         (PLAIN.replace("II\n", "II\nabout 1,2\n"), "line 2"),
         ("ecg\nabout 0.5\n" + "0.25\n0.5\n" * 50, "line 2"),
         ("I (mV),II (mV)\nabout 1,2\n" + "-1,2\n" * 60, "line 2"),
@@ -227,7 +228,7 @@ def test_faults_name_the_line(tmp_path, text, cause):
     ],
 )
 def test_real_files(data, path, fs, shape):
-    record = read(data / "zoo" / path, fs=500)
+    record = read(data / "zoo" / path, fs=500 if "chapman" in path else None)
     assert (record.fs, record.raw().shape) == (fs, shape)
 
 

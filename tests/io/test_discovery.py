@@ -41,7 +41,7 @@ def mixed(tmp_path):
         "REFERENCE.csv": "".join(f"A{i:04},{a},{b}\n" for i, (a, b) in enumerate(rows)),
         "database.csv": "ecg_id,age,weight\n"
         + "".join(f"{i},{a},{b}\n" for i, (a, b) in enumerate(rows)),
-        "features.csv": "alpha,beta\n" + "".join(f"{a},{b}\n" for a, b in rows),
+        "features.csv": "qrs_width,qt_length\n" + "".join(f"{a},{b}\n" for a, b in rows),
         "beats.txt": "".join(f"0:{i % 60:02}.100 {300 * i} N 0 0 0\n" for i in range(200)),
         "empty.csv": "",
     }

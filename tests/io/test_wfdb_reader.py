@@ -153,7 +153,7 @@ def test_large_baseline_costs_no_precision_and_a_stale_folder_is_ignored(tmp_pat
 def test_short_signal_lines(tmp_path):
     samples().tofile(tmp_path / "r.dat")
     (tmp_path / "r.hea").write_text("r 2\nr.dat 16\nr.dat 16 100/mV Lead II\n")
-    record = read(tmp_path / "r")
+    record = read(tmp_path / "r", leads=("all",))
     assert (record.fs, record.leads, record.mv_per_unit) == (250, ("ch0", "Lead II"), (0.005, 0.01))
 
 

@@ -1,4 +1,4 @@
-"""A file's bytes, be it on disk or in a ZIP archive. No handle stays open between reads."""
+"""A file's bytes, wherever it lies. No handle stays open between reads."""
 
 # Paths are strings here: pathlib alone would cost more than reading a short record.
 # ruff: noqa: PTH116, PTH119
@@ -6,6 +6,7 @@
 import atexit
 import io
 import os
+import posixpath
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
@@ -67,9 +68,12 @@ class File(ABC):
         self.read_into(offset, memoryview(data))
         return data
 
+    def part(self, offset: int, most: int) -> bytes:
+        """Return `most` bytes from `offset` on, or as many as there are."""
+        return bytes(self.read(offset, max(0, min(most, self.size() - offset))))
+
     def head(self, most: int) -> bytes:
-        """Return the first `most` bytes, or all of a shorter file."""
-        return bytes(self.read(0, min(most, self.size())))
+        return self.part(0, most)
 
     def whole(self, limit: int) -> bytes:
         size = self.size()
@@ -123,6 +127,12 @@ def cached_by_file(most: int) -> Callable[[Callable[[File], T]], Callable[[File]
     return decorate
 
 
+def sibling(member: str, name: str) -> str:
+    """Return the path in an archive of what lies at `name` from a member's folder."""
+    path = member[: member.rfind("/") + 1] + name
+    return posixpath.normpath(path) if "/" in name else path
+
+
 def check_inflation(what: str, stored: int, inflated: int) -> None:
     if inflated > max(ANY_INFLATION_BELOW_BYTES, MAX_INFLATION * stored):
         raise RecordError(
@@ -141,7 +151,7 @@ def truncated(file: File, expected: int) -> RecordError:
 class DiskFile(File):
     __slots__ = ("path",)
 
-    _FIRST_READ = 8192  # most headers, in one system call
+    _FIRST_READ = 8192  # most headers, without asking for their size
     _FLAGS = os.O_RDONLY | getattr(os, "O_BINARY", 0) | getattr(os, "O_NONBLOCK", 0)
 
     def __init__(self, path: str) -> None:
@@ -166,14 +176,21 @@ class DiskFile(File):
         except OSError as error:
             raise RecordError(f"cannot read {self.name}: {error.strerror}") from error
 
-    def whole(self, limit: int) -> bytes:
+    def part(self, offset: int, most: int) -> bytes:
         handle = os.open(self.path, self._FLAGS)
         try:
-            data = os.read(handle, self._FIRST_READ)
-            complete = not os.read(handle, 1)
+            if offset:
+                os.lseek(handle, offset, os.SEEK_SET)
+            data = os.read(handle, most)
+            while len(data) < most and (more := os.read(handle, most - len(data))):
+                data += more
+            return data
         finally:
             os.close(handle)
-        return data if complete else super().whole(limit)
+
+    def whole(self, limit: int) -> bytes:
+        data = self.part(0, self._FIRST_READ)
+        return data if len(data) < self._FIRST_READ else super().whole(limit)
 
     def identity(self) -> Hashable:
         status = os.stat(self.path)

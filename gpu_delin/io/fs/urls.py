@@ -2,12 +2,17 @@
 
 import os
 import re
+from urllib.parse import quote, unquote
 
 _URL = re.compile(r"(https?|s3)://", re.IGNORECASE)
 
 
 def is_url(place: str) -> bool:
     return place[0:1] != "/" and bool(_URL.match(place))
+
+
+def is_s3(url: str) -> bool:
+    return url[:3].lower() == "s3:"
 
 
 def absolute(given: str | os.PathLike[str]) -> str:
@@ -19,6 +24,27 @@ def without_credentials(place: str) -> str:
     """Return a URL with no user, password or query, and a path as it is."""
     if not is_url(place):
         return place
-    if place[:3].lower() == "s3:":  # a key may hold any character
+    if is_s3(place):
         return re.sub(r"(?<=://)[^/:]*:[^@]*@", "", place, count=1)
-    return re.sub(r"(?<=://)[^/]*@|[?#].*", "", place)
+    # The first form is a password with a slash or the like in it, which no port could be.
+    return re.sub(r"(?<=://)([^/:\[]*:(?!\d+/)[^@]*@|[^/]*@)+|[?#].*", "", place)
+
+
+def split_url(url: str) -> tuple[str, str]:
+    """Return the URL of the folder, which ends in a slash but for its query, and the name in it."""
+    address, query = _split_query(url)
+    folder, _, name = address.rpartition("/")
+    return f"{folder}/{query}", name if is_s3(url) else unquote(name)
+
+
+def extended(url: str, more: str) -> str:
+    """Add to a URL's path. The query stays, as a token in it may be good for a whole tree."""
+    address, query = _split_query(url)
+    return address + (more if is_s3(url) else quote(more)) + query
+
+
+def _split_query(url: str) -> tuple[str, str]:
+    if is_s3(url):  # a key may hold any character
+        return url, ""
+    address, mark, query = url.partition("#")[0].partition("?")
+    return address, mark + query

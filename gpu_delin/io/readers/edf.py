@@ -18,14 +18,17 @@ from gpu_delin.errors import NoEcgError, RecordError
 from gpu_delin.io.channels import choose_channels, lead_name, mv_per_unit
 from gpu_delin.io.fs.file import File, truncated
 from gpu_delin.io.limits import MAX_SIGNALS, MIB
+from gpu_delin.io.readers.cart.metadata import iso_time, sex_of
 from gpu_delin.io.readers.in_memory import negating
 from gpu_delin.io.source import ReadOptions, Source
 from gpu_delin.io.text import decode
-from gpu_delin.record import Record
+from gpu_delin.record import LOWEST_RATE_HZ, Metadata, Record
 
 _FIXED_HEADER = 256  # bytes, and as many again for each signal
 _HEADER_BYTES, _KIND, _N_RECORDS = slice(184, 192), slice(192, 197), slice(236, 244)
 _DURATION, _N_SIGNALS = slice(244, 252), slice(252, 256)
+_PATIENT, _RECORDING = slice(8, 88), slice(88, 168)
+_START_DATE, _START_TIME = slice(168, 176), slice(176, 184)
 _BYTES_AT_ONCE = 8 * MIB
 _ONSET = re.compile(rb"[-+]\d+(\.\d*)?")
 
@@ -38,6 +41,14 @@ class _Run(NamedTuple):
     length: int
 
 
+def holds_signal(file: File) -> bool:
+    """Many programs call their files `.rec`."""
+    return not file.name.lower().endswith(".rec") or file.head(8).rstrip(b" \0") in (
+        b"0",
+        b"\xffBIOSEMI",
+    )
+
+
 def open_record(source: Source, file: File, options: ReadOptions) -> Record:
     try:
         edf = _Edf(file)
@@ -47,8 +58,13 @@ def open_record(source: Source, file: File, options: ReadOptions) -> Record:
     except (ValueError, ArithmeticError) as error:
         raise RecordError(f"{file.name} is not a valid EDF or BDF file: {error}") from error
     names = tuple(_text(signal.label) for signal in signals)
-    units = tuple(_text(signal.physical_dimension) for signal in signals)
+    units = tuple(options.unit(_text(signal.physical_dimension)) for signal in signals)
     channels = choose_channels(names, units, options.leads)
+    # A sleep recorder's `EKG` at 1 Hz tells of the lead, and is none.
+    fast = (
+        c for c in channels if signals[c].samples_per_data_record >= LOWEST_RATE_HZ * edf.duration_s
+    )
+    channels = channels if options.leads else tuple(fast) or channels
     per_record = max(signals[channel].samples_per_data_record for channel in channels)
     runs = edf.runs(per_record)
 
@@ -74,11 +90,27 @@ def open_record(source: Source, file: File, options: ReadOptions) -> Record:
         mv_per_unit=tuple(abs(_step(signals[c])) * mv_per_unit(units[c]) for c in channels),
         dtype=np.dtype(np.int32 if edf.is_bdf else np.int16),
         read=negating(read, [at for at, c in enumerate(channels) if _step(signals[c]) < 0]),
+        metadata=_metadata(file.head(_FIXED_HEADER).decode("latin-1")),
     )
 
 
+def _metadata(header: str) -> Metadata:
+    """Anonymisers put 1 January 1985 and midnight, or an X, for what they remove."""
+    patient, recording = header[_PATIENT].split(), header[_RECORDING].split()
+    day, month, year = (header[_START_DATE][at : at + 2] for at in (0, 3, 6))
+    time = [header[_START_TIME][at : at + 2] for at in (0, 3, 6)]
+    date = [("19" if year >= "85" else "20") + year, month, day]
+    is_plus = recording[:1] == ["Startdate"] and len(recording) > 1
+    if is_plus and recording[1][-4:].isdecimal():
+        date[0] = recording[1][-4:]
+    if date == ["1985", "01", "01"] or (is_plus and recording[1] == "X"):
+        date, time = [], [] if time == ["00"] * 3 else time
+    sex = sex_of(patient[1]) if is_plus and len(patient) > 1 else None
+    return Metadata(iso_time(date, time), sex=sex)
+
+
 def _text(field: str) -> str:
-    return decode(field.encode("latin-1") + b" ").strip()
+    return decode(field.encode("latin-1").ljust(17)).strip()  # an odd length is never UTF-16
 
 
 def _step(signal: Any) -> float:

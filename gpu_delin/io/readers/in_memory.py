@@ -118,7 +118,7 @@ def matrix_record(
         n_samples=n_samples,
         channels=channels,
         leads=tuple(lead_name(labels[channel], channel) for channel in channels),
-        mv_per_unit=tuple(mv_per_unit(units[channel]) for channel in channels),
+        mv_per_unit=tuple(mv_per_unit(options.unit(units[channel])) for channel in channels),
         dtype=sample_type(dtype),
         read=read,
     )

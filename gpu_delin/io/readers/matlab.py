@@ -23,6 +23,8 @@ def open_record(source: Source, file: File, options: ReadOptions) -> Record:
 
         return hdf5.open_record(source, file, options)
     arrays = dict(_flatten("", _load(file)))
+    if {"data", "datastart", "dataend"} <= arrays.keys():
+        arrays = _labchart_channels(file, arrays)
     return Variables(file.name, arrays).record(source.name, None, options)
 
 
@@ -38,6 +40,34 @@ def _load(file: File) -> dict[str, Any]:
         raise
     except Exception as error:  # SciPy's parser raises whatever it runs into
         raise RecordError(f"{file.name} is not a valid MATLAB file: {error}") from error
+
+
+def _labchart_channels(file: File, arrays: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
+    """LabChart lays its channels end to end in `data`. Make a variable of each."""
+    channels = {}
+    try:
+        titles, units = (np.char.strip(np.ravel(arrays[key])) for key in ("titles", "unittext"))
+        starts, ends, rates, unit_numbers = (
+            np.ravel(arrays[key]) for key in ("datastart", "dataend", "samplerate", "unittextmap")
+        )
+        if len(starts) > len(titles):
+            raise RecordError(f"{file.name} holds several of LabChart's blocks: export one a file")
+        scales = np.ravel(arrays.get("scaleunits", np.ones(len(titles))))  # of 16-bit data
+        for at in np.flatnonzero(starts > 0):  # the others are switched off
+            name = titles[at].replace("/", " ") or f"ch{at}"
+            name += f" ({at + 1})" * (name in channels)
+            channels[name] = (
+                np.ravel(arrays["data"])[int(starts[at]) - 1 : int(ends[at])] * scales[at]
+            )
+            channels[f"{name}/label"] = np.array([name])
+            channels[f"{name}/fs"] = rates[at : at + 1]
+            unit = int(unit_numbers[at])
+            channels[f"{name}/units"] = units[unit - 1 : unit] if unit > 0 else np.array([""])
+    except (KeyError, IndexError, TypeError) as error:
+        raise RecordError(
+            f"{file.name} is an incomplete LabChart export: export it as text"
+        ) from error
+    return channels
 
 
 def _flatten(path: str, value: Any) -> Iterator[tuple[str, NDArray[Any]]]:

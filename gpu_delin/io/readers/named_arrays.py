@@ -1,9 +1,12 @@
 """The ECG among a file's named arrays. MATLAB, HDF5 and NumPy files share these rules."""
 
+import functools
+import itertools
 import logging
 import math
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +15,7 @@ from numpy.typing import NDArray
 from gpu_delin.errors import NoEcgError, RecordError
 from gpu_delin.io.channels import Kind, kind_of
 from gpu_delin.io.readers.in_memory import matrix_record
-from gpu_delin.io.readers.named_metadata import Array, Metadata, as_text, leaf
+from gpu_delin.io.readers.named_metadata import Array, Descriptions, as_text, leaf
 from gpu_delin.io.source import ReadOptions
 from gpu_delin.leads import STANDARD_LEADS
 from gpu_delin.record import LOWEST_RATE_HZ, Record
@@ -25,6 +28,8 @@ _NOT_A_SIGNAL = re.compile(rf"t|tm|time.*|index|ages?|sex|y|ann.*|.*_ids?|{_IDS.
 
 _CODE_15_SHAPE = (4096, 12)
 _CODE_15_RATE_HZ = 400.0
+_CODE_ROWS_JUDGED = 8
+_AUGMENTED = {"aVR": (-0.5, -0.5), "aVL": (1, -0.5), "aVF": (-0.5, 1)}  # from I and II
 
 
 def _may_be_signal(path: str, array: Array) -> bool:
@@ -44,7 +49,9 @@ class Variables:
         self._file_name = file_name
         self._arrays = arrays
         self._candidates = [path for path, array in arrays.items() if _may_be_signal(path, array)]
-        self._metadata = Metadata(arrays, self._candidates)
+        self._described = Descriptions(arrays, self._candidates)
+        self._metadata = functools.cache(self._described.metadata)
+        self._code_leads = functools.cache(lambda path: _code_leads(arrays[path]))
         self._warned = False
 
     def rows(self) -> Iterator[tuple[str, int | None]]:
@@ -64,6 +71,12 @@ class Variables:
             yield label, row
 
     def record(self, name: str, row: int | None, options: ReadOptions) -> Record:
+        record = self._record(name, row, options)
+        count = 1 if row is None else self._arrays[self._best(options.leads)[0]].shape[0]
+        record.metadata = self._metadata(count)[row or 0]
+        return record
+
+    def _record(self, name: str, row: int | None, options: ReadOptions) -> Record:
         paths = self._best(options.leads)
         if not paths:
             raise NoEcgError(f"{self._file_name} holds no array that could be a signal")
@@ -75,7 +88,7 @@ class Variables:
                     f"{self._file_name} holds several arrays that could be the ECG "
                     f"({', '.join(paths[:10])}): name one with --leads"
                 )
-            options = ReadOptions(fs=options.fs)  # --leads named the array, not leads in it
+            options = replace(options, leads=None)  # --leads named the array, not leads in it
         return self._record_of_matrix(name, paths[0], row, options)
 
     def _best(self, wanted: tuple[str, ...] | None) -> list[str]:
@@ -108,10 +121,10 @@ class Variables:
             read_rows,
             (max(shape), len(paths)),
             np.result_type(*(vector.dtype for vector in vectors)),
-            ReadOptions(names, options.fs),
-            fs=self._metadata.rate(paths[0]),
+            replace(options, leads=names),
+            fs=self._described.rate(paths[0]),
             names=names,
-            units=[self._metadata.units(path, 1)[0] for path in paths],
+            units=[self._described.units(path, 1)[0] for path in paths],
         )
 
     def _record_of_matrix(
@@ -134,10 +147,11 @@ class Variables:
             return array[*prefix, start:stop].reshape(stop - start, -1)
 
         size = (n_samples, math.prod(shape) // n_samples)
-        fs, names = self._metadata.rate(path), self._metadata.names(path)
-        units = self._metadata.units(path, size[1])
+        fs, names = self._described.rate(path), self._described.names(path)
+        units = self._described.units(path, size[1])
         if leaf(path) == "tracings" and shape == _CODE_15_SHAPE and not (fs or names):
-            fs, names, units = self._code_15_rate(options), list(STANDARD_LEADS), ["mV"] * size[1]
+            fs, names = self._code_15_rate(options), self._code_leads(path)
+            units = [options.units or "mV"] * size[1]
         return matrix_record(
             name, read_rows, size, array.dtype, options, fs=fs, names=names, units=units
         )
@@ -153,6 +167,27 @@ class Variables:
             if _IDS.fullmatch(leaf(path).lower()) and array.shape in ((count,), (count, 1)):
                 return [as_text(value).replace("/", "%2F") for value in np.ravel(array[...])]
         return [str(row) for row in range(count)]
+
+
+def _code_leads(tracings: Array) -> list[str]:
+    """CODE-15 and CODE-test order the augmented leads differently. Each follows from I and II."""
+    first = tracings[:_CODE_ROWS_JUDGED, :, :] if len(tracings.shape) == 3 else tracings[...][None]
+    with np.errstate(all="ignore"):
+        slopes = np.nan_to_num(np.diff(first[..., :6].astype(float), axis=1))
+        # Each record has one vote, however large its noise.
+        slopes /= np.abs(slopes).sum(axis=(1, 2), keepdims=True) + 1e-30
+        misfit = {
+            (name, column): np.abs(slopes[..., :2] @ weights - slopes[..., column]).sum()
+            for name, weights in _AUGMENTED.items()
+            for column in (3, 4, 5)
+        }
+    misfits = {
+        order: sum(misfit[name, column] for column, name in enumerate(order, 3))
+        for order in itertools.permutations(_AUGMENTED)
+    }
+    misfits[tuple(_AUGMENTED)] /= 2  # the standard order stands, unless another is far better
+    order = min(misfits, key=misfits.__getitem__)
+    return [*STANDARD_LEADS[:3], *order, *STANDARD_LEADS[6:]]
 
 
 def _is_asked_for(path: str, wanted: tuple[str, ...] | None) -> bool:

@@ -11,12 +11,16 @@ from numpy.typing import NDArray
 from gpu_delin.io.channels import Kind, kind_of
 from gpu_delin.io.fs.file import printable
 from gpu_delin.io.limits import MAX_SIGNALS
+from gpu_delin.io.readers.cart.metadata import age_years, sex_of
+from gpu_delin.record import Metadata
 
 T = TypeVar("T")
 
 _RATE = re.compile(r"(fs|sr|srate|s?freq(uency)?|sampl(e|ing)_?(rate|freq(uency)?))(_?hz)?")
 _NAMES = re.compile(r"leads?|labels?|channels?|(lead|sig(nal)?|ch(annel)?)_?(name|label)s?")
 _UNIT = re.compile(r"units?")
+_INTERVAL, _INTERVAL_UNIT = re.compile("isi"), re.compile("isi_units")
+_PER_SECOND = {"ms": 1e3, "s": 1.0, "sec": 1.0}
 
 
 class Array(Protocol):
@@ -41,7 +45,7 @@ def as_text(value: Any) -> str:
     return printable(str(value).strip())
 
 
-class Metadata:
+class Descriptions:
     """Each signal may have its own, so the variable that is nearest to it counts."""
 
     def __init__(self, arrays: Mapping[str, Array], signals: Collection[str]) -> None:
@@ -51,12 +55,36 @@ class Metadata:
             for path, values in _small(arrays, _RATE)
             if values.dtype.kind in "iuf" and len(set(values)) == 1
         }
+        # Biopac's AcqKnowledge states the interval between samples.
+        for path, values in _small(arrays, _INTERVAL):
+            unit = _texts(arrays, _INTERVAL_UNIT).get(f"{path}_units", [""])[0]
+            if values.dtype.kind in "iuf" and values[0] > 0 and unit in _PER_SECOND:
+                self._rates[path] = float(f"{_PER_SECOND[unit] / values[0]:.12g}")
+        self._arrays = arrays
         self._names = _texts(arrays, _NAMES)
         self._units = _texts(arrays, _UNIT)
 
     def rate(self, signal: str) -> float | None:
         rates = set(self._nearest(self._rates, signal))
         return rates.pop() if len(rates) == 1 else None
+
+    def metadata(self, n_rows: int) -> list[Metadata]:
+        """Return the age and sex of each record, where a variable has one for each."""
+        ages, sexes = (
+            next(
+                (
+                    np.ravel(array[...])
+                    for path, array in self._arrays.items()
+                    if leaf(path).lower() in names and math.prod(array.shape) == n_rows
+                ),
+                [""] * n_rows,
+            )
+            for names in (("age", "ages"), ("sex", "gender"))
+        )
+        return [
+            Metadata(age=age_years(as_text(age), "years"), sex=sex_of(as_text(sex)))
+            for age, sex in zip(ages, sexes, strict=True)
+        ]
 
     def names(self, signal: str) -> list[str]:
         return next(iter(self._nearest(self._names, signal)), [])

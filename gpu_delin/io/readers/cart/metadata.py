@@ -40,9 +40,8 @@ def cart_metadata(
     if rate is None and (rr := _positive(rr_ms, 10_000, missing=None)):
         rate = float(round(60_000 / rr)) if rr >= 100 else None
     axes = map(_axis, measurements[4:], (pr, qrs, qt))
-    sex = _SEXES.get((sex or "").strip().casefold())
     diagnoses = ",".join(dict.fromkeys(codes)) or None
-    return Metadata(start_time, age, sex, diagnoses, rate, pr, qrs, qt, *axes)
+    return Metadata(start_time, age, sex_of(sex), diagnoses, rate, pr, qrs, qt, *axes)
 
 
 def _positive(stated: Stated, limit: float, missing: int | None = _MISSING) -> float | None:
@@ -54,6 +53,10 @@ def _axis(stated: Stated, interval_ms: float | None) -> float | None:
     """0 is a direction like any other, unless the wave's interval is missing too."""
     value = number(stated)
     return None if value is None or abs(value) > 360 or not (value or interval_ms) else value
+
+
+def sex_of(stated: str | None) -> str | None:
+    return _SEXES.get((stated or "").strip().casefold())
 
 
 def age_years(stated: Stated, unit: str | None) -> float | None:

@@ -3,7 +3,6 @@
 import csv
 import math
 import re
-from collections import Counter
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
@@ -12,43 +11,41 @@ from gpu_delin.errors import RecordError
 BLANKS = " "  # as a separator: any run of white space
 SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!")
 
-_MISSING = {"", "-", "--", "?", "NA", "N/A", "NULL", "NONE", "<NA>", *SPREADSHEET_ERRORS}
+_MISSING = re.compile(
+    r"[-?!*]*|n/?a|null|none|<na>|(leads?|electrodes?)[ _-]?off\W*|lo[-+]?|off|ovf|err(or)?|"
+    + "|".join(SPREADSHEET_ERRORS),
+    re.IGNORECASE,
+)
 _AS_TYPED = str.maketrans({"\u2212": "-", "\u2013": "-", "\uff0d": "-", "\uff0e": "."})
 # A comma or a point surely groups thousands only where the other one follows.
 _THOUSANDS = re.compile(r"(?<=\d)(?:[\s'](?=\d{3}\b)|,(?=\d{3}\.)|\.(?=\d{3},))")
 _MAYBE_GROUPED = re.compile(r"[-+\u2212]?[1-9]\d{0,2}[.,]\d{3}")
-_CLOCK = re.compile(r"\[?(?:(\d{1,6}):)?(\d{1,6}):(\d\d(?:\.\d+)?)(?: [\d/]+)?\]?")
-_DATE = r"\d{1,4}[./]\d\d?[./]\d{1,4}|\d\d?[ -][A-Za-z]{3}[ -]\d{2,4}|\d+ days?"
-_DATED_CLOCK = re.compile(rf"(?:{_DATE})[ T](.*)")
-_BLANK_SEPARATED = re.compile(r"\"[^\"]*\"|'[^']*'|\S+(?: [(\[][^\s)\]]*[)\]])?")
 _DECIMAL_COMMA = re.compile(r"[-+\u2212]?\d+(,\d+)?([eE][-+]?\d+)?")
-
-
-class NotATableError(RecordError):
-    """A text file has no rows of numbers."""
+# The day is left out, as its form is ambiguous, and so is AM or PM. Both only make a clock wrap.
+_CLOCK = re.compile(
+    r"(?:(?:[\d./-]{6,11}|\d\d?[ -]\w{3}[ -]\d{2,4}|\d+ days?)[.,]?[ T_]+)?\[?"
+    r"(?:(\d{1,6}):)?(\d{1,6}):(\d\d?)(?:[.,:](\d+))?(?: [\d/]+|\s?[AaPp]\.?\s?[Mm]\.?| UTC)?\]?"
+)
 
 
 def split(line: str, separator: str) -> list[str]:
     if separator == BLANKS:
-        cells = _BLANK_SEPARATED.findall(line)
-    elif '"' in line:
-        try:
-            cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-        except csv.Error:
-            cells = line.split(separator)
-    else:
-        cells = line.split(separator)
-        if "'" not in line:
-            return [cell.strip() for cell in cells]
-    return [cell.strip().strip("\"'").strip() for cell in cells]
+        line = " ".join(line.split())
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:
+        cells = [line]
+    return [cell.strip().strip("'").strip() for cell in cells]
 
 
-def number(cell: str) -> float | None:
-    """Return a cell's value, NaN if it says that it has none, or None if it is text."""
+def number(cell: str, thousands: str = "") -> float | None:
+    """Return a cell's value, NaN if it is empty or marks a lead as off, or None if it is text."""
+    if thousands and thousands in cell and _MAYBE_GROUPED.fullmatch(cell):
+        cell = cell.replace(thousands, "")
     try:
         return float(cell)
     except ValueError:
-        if cell.upper() in _MISSING:
+        if _MISSING.fullmatch(cell):
             return math.nan
     try:
         return float(_THOUSANDS.sub("", cell.translate(_AS_TYPED)).replace(",", "."))
@@ -63,39 +60,32 @@ def thousands_mark(cells: Iterable[str]) -> str:
     return ({".", ","} - decimal_marks).pop() if len(decimal_marks) == 1 else ""
 
 
-def grouped_number(thousands: str, cell: str) -> float | None:
-    """Like `number`, where `thousands_mark` has settled what 1,024 or 1.024 means."""
-    is_grouped = thousands in cell and _MAYBE_GROUPED.fullmatch(cell)
-    return number(cell.replace(thousands, "") if is_grouped else cell)
-
-
 def seconds(cell: str) -> float | None:
-    """Return a time written as 1:02.5, as 14:01:02.5 or in ISO 8601."""
-    cell = cell.replace(",", ".")
-    if dated := _DATED_CLOCK.fullmatch(cell):  # the day is not needed, and its form is ambiguous
-        cell = dated[1]
-    if clock := _CLOCK.fullmatch(cell):
-        return int(clock[1] or 0) * 3600 + int(clock[2]) * 60 + float(clock[3])
+    """Return a time written as 1:02.5, as 3/14/2021 2:01:02.5 PM or in ISO 8601."""
+    cell = cell.strip(" '\"")
     try:
-        moment = datetime.fromisoformat(cell) if ":" in cell else None
+        moment = datetime.fromisoformat(cell if ":" in cell else "")
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     except ValueError:
-        return None
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() if moment else None
+        if not (clock := _CLOCK.fullmatch(cell)):
+            return None if cell else math.nan
+    return int(clock[1] or 0) * 3600 + int(clock[2]) * 60 + float(f"{clock[3]}.{clock[4] or 0}")
 
 
-def find_separator(lines: list[str]) -> str:
-    """Judge by the later lines, which are past any title. All are lines with something in them."""
-    body = lines[len(lines) // 2 :]
+def find_separator(body: list[str], lines: list[str]) -> str:
+    """`csv.Sniffer` takes a decimal comma for the separator. `body` are lines of samples."""
     for separator in "\t;|":
         if 2 * sum(separator in line.strip(" ") for line in body) > len(body):
             return separator
-    if not any("," in line for line in body):
+    if 2 * sum("," in line for line in body) <= len(body) and not any(
+        map(_DECIMAL_COMMA.fullmatch, body)
+    ):
         return BLANKS
     words = [[word.strip("\"'") for word in line.split()] for line in body]
     plain = [row for row in words if all(map(_DECIMAL_COMMA.fullmatch, row))]
-    if len(plain) < 0.9 * len(body):
+    if len(plain) < 0.8 * len(body):
         return ","
-    if Counter(map(len, plain)).most_common(1)[0][0] > 1 or body[0].startswith('"'):
+    if 2 * sum("," in row[0] for row in plain) < len(plain) or len(plain[0]) > 1 or '"' in body[0]:
         return BLANKS
     return BLANKS if _is_one_column(lines) else ","
 
@@ -104,17 +94,15 @@ def _is_one_column(lines: list[str]) -> bool:
     """Whether lines such as `12,5` hold one number with a decimal comma, or two whole ones."""
     numeric = [bool(_DECIMAL_COMMA.fullmatch(line.strip())) for line in lines]
     rows = [line.strip().partition(",") for line, ok in zip(lines, numeric, strict=True) if ok]
-    if not rows:
-        return False
-    wholes, _, fractions = zip(*rows, strict=True)
+    wholes, _, fractions = zip(*rows, strict=True) if rows else ((), (), ())
     if "-0" in wholes or any(len(digits) > 1 and digits[0] == "0" for digits in fractions):
         return True
     if fractions.count("") > len(fractions) / 50:
         return True
-    if first := numeric.index(True):
-        heading = split(lines[first - 1], ",")
-        return len(heading) == 1 or heading[0].lower() == "unit"
-    counts_up = len(set(wholes)) == len(wholes)
+    if not numeric[0]:
+        heading = split(lines[numeric.index(True) - 1], ",") if rows else []
+        return len(heading) == 1 or (bool(heading) and heading[0].lower() == "unit")
+    counts_up = len(set(wholes[:200])) == len(wholes[:200])
     # Among many fractions of two digits or more, some would begin with a zero.
     if counts_up or (len(set(fractions)) > 30 and max(map(len, fractions)) > 1):
         return False

@@ -1,28 +1,41 @@
 """What the lines above the samples say: the rate, and the columns' names and units."""
 
-import itertools
-import json
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from gpu_delin.io.channels import mv_per_unit
 from gpu_delin.io.readers.csv.cells import BLANKS, number, split
 
+SECONDS = {
+    **dict.fromkeys(("h", "hr", "hrs", "hours"), 3600.0),
+    **dict.fromkeys(("min", "mins", "minute", "minutes", "minuten"), 60.0),
+    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
+    **dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e-3),
+    **dict.fromkeys(("us", "µs", "μs", "usec", "micros", "microseconds"), 1e-6),
+    "ns": 1e-9,
+}
+NUMBER = r"(?P<value>\d{1,9}(?:[.,]\d{1,15})?(?:e-?\d{1,3})?)"
+
 _MAX_WORDS_IN_A_NAME = 4
-_NUMBER = r"(?P<value>\d{1,9}(?:[.,]\d{1,15})?)"
+_TIME_UNIT = "|".join(sorted(SECONDS, key=len, reverse=True))
 _RATE = re.compile(
-    r"(?:sampl\w{0,3}[ _-]?(?:rate|freq\w{0,6})|\b(?:fs|sfreq|srate)|abtast\w{0,8}|échantillonnage)"
-    rf"[ _]?[(\[]?(?P<before>k?hz)?[^\w.-]{{0,20}}{_NUMBER} ?(?P<after>k?hz)?"
+    r"(?:sampl\w{0,3}[ _-]?(?:rate|freq\w{0,6})|\b(?:fs|sfreq|srate)|abtast\w{0,8}"
+    r"|échantillonnage|muestreo|campionamento|amostragem|дискретизации|采样率|サンプリング周波数)"
+    rf"[ _]?[(\[]?(?P<before>k?hz)?[^\w.-]{{0,20}}{NUMBER} ?(?P<after>k?hz)?"
 )
-_APPLE_RATE = re.compile(rf"{_NUMBER}\shertz")  # the words in front of it are translated
+_HERTZ = re.compile(rf"{NUMBER}\shertz")
+_INTERVAL = re.compile(
+    rf"(?:sampl\w{{0,3}}[ _-]?(?:interval|period)|^interval=|^(?=.{{1,30}}/sample))\W{{0,9}}"
+    rf"{NUMBER}\W?(?P<unit>{_TIME_UNIT})\b"
+)
 _KEY_AND_VALUE = re.compile(r"([^,;:=\t]{1,40})[,;:=\t]+\s*(.*)")
-_NAME_KEY = re.compile(r"leads?|labels?|channels?|ableitung|dérivation|derivación")
-_UNIT_KEY = re.compile(r"units?|einheit|unité|unidad", re.IGNORECASE)
-_TITLE = re.compile(r"sep=|.*[^\W\d]{3} [^\W\d]{4}.*")  # Excel's hint, or words
+_NAME_KEY = re.compile(r"leads?|labels?|channels?")
+_TITLE = re.compile(r"sep=.?|.*[^\W\d]{3} [^\W\d]{4}.*")  # Excel's hint, or words
 _BRACKETED_UNIT = re.compile(r"(.*?)\s?[(\[\uff08]([^()\[\]]{1,16})[)\]\uff09]")
-_SUFFIXED_UNIT = re.compile(r".*[ _/]([muµμn]V|[muµμn]?s|secs?|seconds|mmHg)", re.IGNORECASE)
-_UNIT_WORD = re.compile(r"(?i)[muµμn]?s|secs?|seconds?|hh:mm.*|samples?|adu|nu|mmhg|%|bpm|-?")
+_SUFFIXED_UNIT = re.compile(rf".*[ _/]([muµμn]V|{_TIME_UNIT}|mmHg)", re.IGNORECASE)
+_UNIT_WORD = re.compile(rf"(?i){_TIME_UNIT}|.*hh:mm.*|samples?|adu|nu|no_units|mmhg|%|bpm|-?")
 
 
 @dataclass
@@ -30,60 +43,63 @@ class Column:
     position: int
     name: str = ""
     unit: str = ""
-    sensor: str = ""  # what was plugged in, where the name is only that of a socket
+    sensor: str = ""  # what was plugged in, where the name does not tell
 
 
-def stated_rate(lines: list[str]) -> float | None:
-    for line in map(str.lower, lines):
-        if found := _RATE.search(line) or _APPLE_RATE.search(line):
-            kilo = "khz" in found.groupdict().values()
-            return float(found["value"].replace(",", ".")) * (1000 if kilo else 1)
-    return None
+class Heading(NamedTuple):
+    columns: list[Column]
+    rate: float | None
+    rows: int = 0  # rows of numbers that still belong to it
 
 
-def name_columns(lines: list[str], separator: str, width: int) -> list[Column]:
-    lines = [line.lstrip("#% ") for line in lines]
-    if columns := _opensignals_columns(lines, width):
-        return columns
+def read_heading(lines: list[str], separator: str, width: int) -> Heading:
+    """Go upwards from the samples, to the first lines that could be names and units."""
     names: list[str] = []
     units: list[str] = []
-    for line in reversed(lines):
+    for line in (line.lstrip("#%/ ") for line in reversed(lines)):
         pair = _KEY_AND_VALUE.fullmatch(line.rstrip(",;\t "))
         value = pair[2].strip('"') if pair else ""
-        cells = _fitted(split(line, separator), width, separator, line)
+        cells = _fitted(line, separator, width)
         if not units and cells and _is_row_of_units(cells):
             units = [cell.strip("()[]") for cell in cells]
-        elif not units and _is_voltage(value) and (width == 1 or "unit" in line.lower()):
+        elif not units and is_voltage(value) and (width == 1 or "unit" in line.lower()):
             units = [value] * width
         elif pair and _NAME_KEY.fullmatch(pair[1].strip('" ').lower()) and not names:
             listed = [value] if width == 1 else re.split(r"\s*[,;\t]\s*", value)
             names = listed if len(listed) == width else cells
-        elif not names and not stated_rate([line]):
-            names = [] if _is_title(line, cells, has_key=bool(pair)) else cells
-    names, units = names or [""] * width, units or [""] * width
-    return [_column(*fields) for fields in zip(range(width), names, units, strict=True)]
+        elif not names and not stated_rate([line]) and not _is_title(line, cells, bool(pair)):
+            names = cells
+    columns = map(_column, range(width), names or [""] * width, units or [""] * width)
+    return Heading(list(columns), stated_rate(lines))
 
 
-def columns_below_keys(lines: list[str], separator: str, kinds: list[str]) -> list[Column]:
-    """Name the columns of an Apple Watch export that has been added to. For others, return [].
-
-    Its heading has keys above the samples, and their values above an empty column.
-    """
-    rows = [split(line, separator)[: len(kinds)] for line in lines]
-    last = rows[-1] if rows else []
-    key = next((at for at, cell in enumerate(last) if _UNIT_KEY.fullmatch(cell)), None)
-    value = next((at for at, cell in enumerate(last) if _is_voltage(cell)), None)
-    if key is None or value is None or (kinds[key], kinds[value]) != ("number", "empty"):
-        return []
-    pairs = [f"{row[key]},{row[value]}" for row in rows if len(row) > max(key, value)]
-    (lead,) = name_columns(pairs, ",", 1)
-    return [replace(lead, position=at) if at == key else Column(at) for at in range(len(kinds))]
+def stated_rate(lines: list[str]) -> float | None:
+    for line in (line[:10_000].lower() for line in lines):
+        if found := _RATE.search(line) or _HERTZ.search(line):
+            return value_of(found) * (1000 if "khz" in found.groupdict().values() else 1)
+        if (found := _INTERVAL.search(line)) and value_of(found):
+            return float(f"{1 / value_of(found) / SECONDS[found['unit']]:.12g}")
+    return None
 
 
-def _fitted(cells: list[str], width: int, separator: str, line: str) -> list[str]:
-    """Return a heading's cells if there is one for each column."""
-    if separator == BLANKS and len(cells) != width:
-        cells = split(re.sub(r"\s{2,}", "\t", line.strip()), "\t")
+def value_of(found: re.Match[str]) -> float:
+    return float(found["value"].replace(",", "."))
+
+
+def is_voltage(text: str) -> bool:
+    return not math.isnan(mv_per_unit(text))
+
+
+def _fitted(line: str, separator: str, width: int) -> list[str]:
+    """Return a line's cells if there is one for each column."""
+    cells = split(line, separator)
+    if separator == BLANKS and len(cells) != width:  # a name may have a blank in it
+        cells = re.findall(r"'[^']*'|\S+(?: [(\[][^\s)\]]*[)\]])?", line)
+        cells = (
+            [cell.strip("'") for cell in cells]
+            if len(cells) == width
+            else re.split(r"\s{2,}", line.strip())
+        )
     while len(cells) > width and not cells[-1]:
         cells.pop()
     if len(cells) == width - 1 and width > 2:  # R leaves out the heading of its row numbers
@@ -99,41 +115,18 @@ def _is_title(line: str, cells: list[str], has_key: bool) -> bool:
     return len(cells) == 2 and not cells[1] and bool(_TITLE.fullmatch(cells[0][:200]))
 
 
-def _is_voltage(text: str) -> bool:
-    return not math.isnan(mv_per_unit(text))
-
-
 def _is_row_of_units(cells: list[str]) -> bool:
     units = [cell.strip("()[]") for cell in cells]
-    voltages = [unit for unit in units if _is_voltage(unit) and unit != "V"]  # V is a lead too
-    known = sum(_is_voltage(unit) or bool(_UNIT_WORD.fullmatch(unit)) for unit in units)
-    return (bool(voltages) and 2 * known > len(units)) or (known == len(units) and units != ["V"])
+    has_voltage = any(is_voltage(unit) and unit != "V" for unit in units)  # V is a lead too
+    all_known = all(is_voltage(unit) or _UNIT_WORD.fullmatch(unit) for unit in units)
+    is_key = len(units) == 2 and units[0].lower().startswith("unit")
+    return (has_voltage and not is_key) or (all_known and units != ["V"])
 
 
 def _column(position: int, name: str, unit: str) -> Column:
-    if bracketed := _BRACKETED_UNIT.fullmatch(name[:200]):
-        inner = bracketed[2]
-        if _is_voltage(inner) or _UNIT_WORD.fullmatch(inner):
-            return Column(position, bracketed[1], inner)
+    bracketed = _BRACKETED_UNIT.fullmatch(name[:200])
+    if bracketed and (is_voltage(bracketed[2]) or _UNIT_WORD.fullmatch(bracketed[2])):
+        return Column(position, bracketed[1], bracketed[2])
     if suffixed := _SUFFIXED_UNIT.fullmatch(name[:200]):
         return Column(position, name, suffixed[1])
     return Column(position, "" if number(name) is not None else name, unit)
-
-
-def _opensignals_columns(lines: list[str], width: int) -> list[Column]:
-    """OpenSignals describes each device's columns in a line of JSON."""
-    below_title = (b for a, b in itertools.pairwise(lines) if a.startswith("OpenSignals"))
-    description = next(below_title, "{}")
-    columns: list[Column] = []
-    try:
-        devices = sorted(json.loads(description).values(), key=lambda d: d.get("position", 0))
-        for device in devices:
-            names = [str(name) for name in device["column"]]
-            sensors = [str(sensor) for sensor in device["sensor"]]
-            # The counter and the digital pins come before the analogue inputs.
-            sensors = ["status"] * (len(names) - len(sensors)) + sensors
-            for name, sensor in zip(names, sensors, strict=True):
-                columns.append(Column(len(columns), name, sensor=sensor))
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError):
-        return []
-    return columns if len(columns) == width else []

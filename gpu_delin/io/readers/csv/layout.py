@@ -5,229 +5,160 @@ import math
 import re
 from collections import Counter
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_delin.errors import RecordError
+from gpu_delin.errors import NoEcgError, RecordError
 from gpu_delin.io.channels import Kind, kind_of
 from gpu_delin.io.fs.file import File
-from gpu_delin.io.limits import MAX_SIGNALS
-from gpu_delin.io.readers.csv.cells import (
-    SPREADSHEET_ERRORS,
-    NotATableError,
-    find_separator,
-    number,
-    seconds,
-    split,
-    thousands_mark,
-)
-from gpu_delin.io.readers.csv.heading import Column, columns_below_keys, name_columns, stated_rate
-from gpu_delin.io.text import LEGACY, PADDING, encoding_of, is_web_page
+from gpu_delin.io.limits import MAX_HEADER_BYTES, MAX_SIGNALS
+from gpu_delin.io.readers.csv.cells import find_separator, number, seconds, split, thousands_mark
+from gpu_delin.io.readers.csv.exports import EXPORTS
+from gpu_delin.io.readers.csv.heading import Column, Heading, read_heading, stated_rate
+from gpu_delin.io.readers.csv.lines import blocks_of_lines, is_comment, is_empty
+from gpu_delin.io.text import is_web_page
 
-_HEAD_BYTES = 1 << 18
-_HEAD_LINES = 200
-_TIME_NAME = re.compile(
-    r"t|[muµμn]?s|secs?|seconds?|millis.*|t[ _].*|.*(time|zeit|temps|tiempo|elapsed).*"
-)
-_DECIMAL_WORD = re.compile(r"(^|\s)-?\d+\.\d+(\s|$)")
-_INDEX_NAME = re.compile(r"|#|n|no\.?|nr\.?|idx|index|row|unnamed.*|sample.*|counter|frame")
+_JUDGED_ROWS = 50  # at the beginning of the samples, and again further on
+_MAINLY_DIGITS = re.compile(r"\W*\d|.*\d\W+\d")
+DECIMAL_WORD = re.compile(r"(^|\s)-?\d+[.,]\d+(\s|$)")
 
 
 @dataclass
 class Layout:
-    encoding: str
     separator: str
     thousands: str  # the mark that cannot be a decimal one, if the samples show that
-    first_line: int  # below the heading, counted from 0
+    heading: list[str]  # the lines above the samples
     columns: list[Column]
-    signals: list[Column]
-    clock: Column | None  # the column of times, or else of sample numbers
-    clock_is_text: bool
-    has_text: bool
+    kinds: list[str]  # of each column: "number", "clock", "text" or "empty"
     rate: float | None
-    sample: NDArray[np.float64]  # the first rows, NaN where there is no number
+    rows: list[list[str]]  # some of them
 
-
-def is_comment(line: str) -> bool:
-    return line.startswith(("#", "%")) and not line.startswith(SPREADSHEET_ERRORS)
-
-
-def is_empty(line: str) -> bool:
-    return not line.strip(' \t\n,;|"\u00a0' + PADDING)
+    def values(self, column: Column) -> NDArray[np.float64]:
+        read = seconds if self.kinds[column.position] == "clock" else number
+        return np.array([read(row[column.position]) for row in self.rows], float)
 
 
 def find_layout(file: File) -> Layout:
-    encoding, lines = _first_lines(file)
-    numbered = ((at, line) for at, line in enumerate(lines) if not is_empty(line))
-    filled = dict(itertools.islice(numbered, _HEAD_LINES))
-    uncommented = {at: line for at, line in filled.items() if not is_comment(line)}
-    if not uncommented:
-        raise NotATableError(f"{file.name} holds no samples")
-    separator = find_separator(list(uncommented.values()))
-    rows = {at: split(line, separator) for at, line in uncommented.items()}
-    kinds = _column_kinds(list(rows.values()), split(lines[-2:][0], separator))
-    data = {at: cells for at, cells in rows.items() if _is_data(cells, kinds)}
-    if not data:
-        raise NotATableError(f"{file.name} has no rows of numbers")
-    if _numbers_its_columns(list(data.values())):
-        del data[min(data)]
-    first_line = _first_data_line(rows, min(data), kinds)
-    heading = [line for at, line in filled.items() if at < first_line]
-    columns = _columns(heading, separator, kinds)
-    kinds = kinds[: len(columns)]
-    sample = np.array([_values(cells, kinds) for cells in data.values()])
-    clocks = _clocks(columns, kinds, sample)
-    signals = [
-        column
-        for column, kind in zip(columns, kinds, strict=True)
-        if kind in ("number", "empty") and column not in clocks and column.sensor != "status"
-    ]
-    numeric = [column.position for column in signals if kinds[column.position] == "number"]
+    lines = _first_lines(file)
+    filled = {at: line for at, line in enumerate(lines) if not (is_empty(line) or is_comment(line))}
+    # The last lines are past any heading.
+    with_digits = (at for at in reversed(filled) if re.search(r"\d", filled[at]))
+    later = sorted(itertools.islice(with_digits, _JUDGED_ROWS))
+    if not later:
+        raise NoEcgError(f"{file.name} has no rows of numbers")
+    if len(re.findall(r"\d[,;\t ]+[-\d]", lines[later[len(later) // 2]])) > MAX_SIGNALS // 4:
+        raise RecordError(f"{file.name} has over a thousand numbers a row: samples go in rows")
+    separator = find_separator([lines[at] for at in later], list(filled.values()))
+    kinds = _column_kinds([split(lines[at], separator) for at in later])
+    every_row = ((at, split(line, separator)) for at, line in filled.items())
+    rows = dict(
+        itertools.islice((row for row in every_row if _is_data(row[1], kinds)), _JUDGED_ROWS)
+    )
+    if not rows:
+        raise NoEcgError(f"{file.name} has no rows of numbers")
+    first = _below_the_heading(filled, rows, separator, kinds)
+    heading = _heading(lines[:first], separator, kinds)
+    for _ in range(heading.rows):
+        first = next((at for at in filled if at > first), first + 1)
+    rows |= {at: row for at in later if _is_data(row := split(lines[at], separator), kinds)}
+    width = len(heading.columns)
+    judged = [(row + [""] * width)[:width] for at, row in sorted(rows.items()) if at >= first]
+    for at, cell in enumerate(judged[0] if judged else ()):  # a stamp for each packet is rare
+        kinds[at] = _cell_kind(cell) if kinds[at] == "empty" else kinds[at]
+    numbers = (row[at] for row in judged for at in range(width) if kinds[at] == "number")
+    while first and is_empty(lines[first - 1]):  # pandas writes a gap so
+        first -= 1
     return Layout(
-        encoding=encoding,
-        separator=separator,
-        thousands=thousands_mark(cells[at] for cells in data.values() for at in numeric),
-        first_line=max((at + 1 for at in filled if at < first_line), default=0),
-        columns=columns,
-        signals=signals,
-        clock=clocks[0] if clocks else None,
-        clock_is_text=bool(clocks) and kinds[clocks[0].position] == "clock",
-        has_text="text" in kinds,
-        rate=stated_rate(heading),
-        sample=sample,
+        separator,
+        thousands_mark(numbers),
+        lines[:first],
+        heading.columns,
+        kinds[:width],
+        heading.rate,
+        judged,
     )
 
 
-def _columns(heading: list[str], separator: str, kinds: list[str]) -> list[Column]:
-    """Name the columns. Empty ones at the end are spare separators, unless they are named."""
+def _first_lines(file: File) -> list[str]:
+    lines: list[str] = []
+    for block in blocks_of_lines(file):
+        lines += block
+        has_samples = sum(bool(_MAINLY_DIGITS.match(line[:80])) for line in block[-100:]) > 90
+        if has_samples or sum(map(len, lines)) + len(lines) > MAX_HEADER_BYTES:
+            break
+    if is_web_page("".join(lines[:10])):
+        raise RecordError(f"{file.name} is an HTML page, not a table: the download failed")
+    return lines
+
+
+def _heading(lines: list[str], separator: str, kinds: list[str]) -> Heading:
+    for export in EXPORTS:
+        if heading := export(lines, separator, kinds):
+            return heading
+    lines = [line for line in lines if not is_empty(line)]
+    heading = read_heading(lines, separator, len(kinds))
+    # Empty columns at the end are spare separators, unless they are named.
     used = max(at for at, kind in enumerate(kinds, 1) if kind != "empty")
-    if used > 1 and (keyed := columns_below_keys(heading, separator, kinds[:used])):
-        return keyed
-    columns = name_columns(heading, separator, len(kinds))
-    named = max((column.position + 1 for column in columns if column.name), default=0)
-    # "Lead,Lead I" above a single column is a key and its value.
-    if named <= used or columns[0].name.lower() == "lead":
-        return name_columns(heading, separator, used)
-    return columns[:named]
-
-
-def _first_lines(file: File) -> tuple[str, list[str]]:
-    head = file.head(_HEAD_BYTES)
-    encoding = encoding_of(head)
-    text = head.decode(encoding, LEGACY).replace("\ufeff", "").rstrip(PADDING)
-    if is_web_page(text):
-        raise NotATableError(f"{file.name} is an HTML page, not a table: the download failed")
-    lines = re.split(r"\r\n?|\n", text)
-    if len(head) == _HEAD_BYTES and len(lines) > 1:
-        lines.pop()  # it was cut
-    if len(re.findall(r"\d[,;\t ]+[-\d]", lines[0])) > MAX_SIGNALS // 4:
-        raise RecordError(f"{file.name} has over a thousand columns: samples go in rows")
-    return encoding, lines
+    named = max((column.position + 1 for column in heading.columns if column.name), default=0)
+    if named > used and heading.columns[0].name.lower() != "lead":
+        return heading._replace(columns=heading.columns[:named])
+    return read_heading(lines, separator, used) if used < len(kinds) else heading
 
 
 def _cell_kind(cell: str) -> str:
-    if not cell:
-        return "empty"
-    if number(cell) is not None:
-        return "number"
+    if (value := number(cell)) is not None:
+        return "number" if cell and (cell.isalpha() or not math.isnan(value)) else "empty"
     return "text" if seconds(cell) is None else "clock"
 
 
-def _column_kinds(rows: list[list[str]], much_later: list[str]) -> list[str]:
-    """Call each column "number", "clock", "text" or "empty", after most of its later cells."""
-    body = rows[len(rows) // 2 :][:50]
-    width = Counter(map(len, body)).most_common(1)[0][0]
+def _column_kinds(rows: list[list[str]]) -> list[str]:
+    width = Counter(map(len, rows)).most_common(1)[0][0]
     kinds = []
-    for cells in zip(*(row for row in body if len(row) == width), strict=True):
+    for cells in zip(*(row for row in rows if len(row) == width), strict=True):
         counts = Counter(kind for kind in map(_cell_kind, cells) if kind != "empty")
         kinds.append(counts.most_common(1)[0][0] if counts else "empty")
-    for at, cell in enumerate(much_later[:width]):  # a lead may begin with a gap
-        if kinds[at] == "empty" and _cell_kind(cell) == "number":
-            kinds[at] = "number"
     return kinds
 
 
 def _is_data(cells: list[str], kinds: list[str]) -> bool:
     numeric = [cell for cell, kind in zip(cells, kinds, strict=False) if kind == "number"]
+    timed = [cell for cell, kind in zip(cells, kinds, strict=False) if kind == "clock"]
     return (
-        all(kind == "empty" for kind in kinds[len(cells) :])
-        and not any(cells[len(kinds) :])
-        and any(cell.strip("-") for cell in numeric)  # dashes alone are a rule, or units
-        and all(number(cell) is not None for cell in numeric)
-        and all(seconds(cells[at]) is not None for at, kind in enumerate(kinds) if kind == "clock")
+        all(kind in ("empty", "text") for kind in kinds[len(cells) :])
+        and all(not cell or is_comment(cell) for cell in cells[len(kinds) :])
+        and (any(cell.strip("-*") for cell in numeric) or any(timed))  # dashes alone are a rule
+        and None not in (*map(number, numeric), *map(seconds, timed))
     )
 
 
-def _first_data_line(rows: dict[int, list[str]], first_sound: int, kinds: list[str]) -> int:
-    """A damaged first row must be reported, not taken for a heading."""
-    before = [at for at in rows if at < first_sound]
-    while before and _is_timed(rows[before[-1]], kinds):
-        first_sound = before.pop()
-    if not before:
-        return first_sound
-    cells = rows[before[-1]]
-    numbers = sum(bool(cell.strip("-")) and _cell_kind(cell) == "number" for cell in cells)
-    above = rows[before[-2]] if len(before) > 1 else []
-    under_leads = len(above) == len(kinds) and kind_of(above[-1].partition("(")[0]) is Kind.ECG
-    decimals = [bool(_DECIMAL_WORD.search(cell)) for cell in cells]
-    if under_leads and not stated_rate([" ".join(cells)]):
-        damaged = any(decimals) or (numbers > 0 and len(cells) == len(kinds))
-    elif numbers and len(cells) == len(kinds) and all(decimals):
-        damaged = True
+def _below_the_heading(
+    filled: dict[int, str], rows: dict[int, list[str]], separator: str, kinds: list[str]
+) -> int:
+    """Return the first line of samples."""
+    first, *others = rows
+    if others and _counts_up(rows[first]):
+        # pandas puts 0, 1, 2, ... above unnamed columns.
+        above_an_index = not rows[first][0] and bool(rows[others[0]][0])
+        stands_out = len(kinds) > 3 or all("." in rows[at][-1] for at in others)
+        if above_an_index or (stands_out and not _counts_up(rows[others[0]])):
+            return others[0]
+    # A damaged first row must be reported, not taken for a heading.
+    before = list(itertools.takewhile(first.__gt__, filled))[-2:]
+    if not before or stated_rate([filled[before[-1]]]):
+        return first
+    cells = split(filled[before[-1]], separator)
+    above = split(filled[before[0]], separator) if len(before) > 1 else []
+    decimals = [bool(DECIMAL_WORD.search(cell)) for cell in cells]
+    numbers = sum(_cell_kind(cell) in ("number", "clock") for cell in cells)
+    if len(above) == len(kinds) and kind_of(above[-1].partition("(")[0]) is Kind.ECG:
+        is_damaged = any(decimals) or (numbers > 0 and len(cells) == len(kinds))
     else:
-        damaged = 2 * numbers > len(kinds) > 2 and not _counts_up(cells)
-    return before[-1] if damaged else first_sound
-
-
-def _is_timed(cells: list[str], kinds: list[str]) -> bool:
-    if len(cells) != len(kinds) or "clock" not in kinds:
-        return False
-    return seconds(cells[kinds.index("clock")]) is not None
+        is_damaged = numbers > 0 and len(cells) == len(kinds) and all(decimals)
+        is_damaged |= 2 * numbers > len(kinds) > 2 and not _counts_up(cells)
+    return before[-1] if is_damaged else first
 
 
 def _counts_up(cells: list[str]) -> bool:
-    digits = [cell for cell in cells if number(cell) is not None and cell]
+    digits = [cell for cell in cells if cell and number(cell) is not None]
     return any(digits == [str(n + start) for n in range(len(digits))] for start in (0, 1))
-
-
-def _numbers_its_columns(rows: list[list[str]]) -> bool:
-    """Whether the first row is the 0, 1, 2, ... that pandas puts above unnamed columns."""
-    if len(rows) < 2 or not _counts_up(rows[0]):
-        return False
-    above_an_index = not rows[0][0] and bool(rows[1][0])
-    stands_out = len(rows[0]) > 3 or all("." in row[-1] for row in rows[1:])
-    return above_an_index or (stands_out and not _counts_up(rows[1]))
-
-
-def _values(cells: list[str], kinds: list[str]) -> list[float]:
-    values = (
-        seconds(cell) if kind == "clock" else number(cell)
-        for cell, kind in zip(cells + [""] * len(kinds), kinds, strict=False)
-    )
-    return [math.nan if value is None else value for value in values]
-
-
-def _clocks(columns: list[Column], kinds: list[str], sample: NDArray[Any]) -> list[Column]:
-    """Return the columns that count time or samples, the most telling first."""
-    times: list[Column] = []
-    counters: list[Column] = []
-    for column, kind, values in zip(columns, kinds, sample.T, strict=True):
-        name = column.name.lower()
-        values = values[np.abs(values) < 1e30]
-        steps = np.diff(values)
-        rises = len(steps) > 1 and (steps >= 0).mean() > 0.95 and values[-1] > values[0]
-        if kind == "clock" or (names_time(column) and (rises or "time" in name)):
-            times.append(column)
-        elif kind == "number" and rises and (kind_of(name) is not Kind.ECG or (steps == 1).all()):
-            leading = column.position == len(times) + len(counters) and (steps > 0).all()
-            if leading or (name and _INDEX_NAME.fullmatch(name)):
-                counters.append(column)
-    whole = (sample == np.floor(sample)).all(axis=0)
-    counters.sort(key=lambda column: whole[column.position])
-    return times + counters
-
-
-def names_time(column: Column) -> bool:
-    return bool(_TIME_NAME.fullmatch(column.name.lower()[:80]))

@@ -1,107 +1,173 @@
-"""The sampling rate and the dropped rows that a column of times shows."""
+"""The sampling rate and the lost rows that a column of times shows."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from gpu_delin.errors import RecordError
-from gpu_delin.io.limits import MAX_WHOLE_FILE_BYTES
-from gpu_delin.io.readers.csv.layout import Layout, names_time
-from gpu_delin.io.source import ReadOptions
+from gpu_delin.io.readers.csv.roles import Roles
 from gpu_delin.record import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 
-_DAY_S = 86_400
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+_CLOCK_PERIODS_S = (3600, 43_200, 86_400)  # minutes and seconds; a 12-hour clock; a day
 _LONG_AFTER_1970_MS = 1e11
-_MAX_JITTER_STEPS = 100  # wireless recorders stamp their samples in bursts
-_PER_SECOND = {
-    **dict.fromkeys(("s", "sec", "secs", "second", "seconds"), 1.0),
-    **dict.fromkeys(("ms", "millis", "milliseconds"), 1e3),
-    **dict.fromkeys(("us", "µs", "μs"), 1e6),
-    "ns": 1e9,
-}
+_MAX_JITTER_ROWS = 100
+_LOWEST_RATE_A_MINUTE = 6000
+
+
+class Grid(NamedTuple):
+    step: float  # in the column's unit
+    doubt: float  # its relative uncertainty
+    places: Integers  # each row's sample number
 
 
 def rate_and_places(
-    layout: Layout, times: NDArray[np.float64], options: ReadOptions
-) -> tuple[float, NDArray[np.int64] | None]:
-    """Return the rate and, if rows were dropped, each row's sample number."""
-    if layout.clock is None:
-        return options.rate(layout.rate), None
+    times: Floats, roles: Roles, is_clock_time: bool, given: float | None
+) -> tuple[float, Integers]:
+    """Return the rate, which is `given` if that is, and each row's sample number."""
+    assert roles.clock
+    column = f"the column {roles.clock.name or roles.clock.position + 1!r}"
     with np.errstate(all="ignore"):
-        grid = _fit_grid(times, wraps=layout.clock_is_text)
+        times = np.where(np.abs(times) < 1e30, times, np.nan)
+        order = _order_in_time(times)
+        grid = _fit_grid(_unwrapped(times[order], is_clock_time, not roles.clock_is_named))
+    places = np.empty(len(times), np.int64)
+    places[order] = grid.places if grid else np.arange(len(times))
+    if grid and given and roles.clock_unit_s:
+        # Stamps that leave no time for lost rows at the known rate only tell of their arrival.
+        duration_s = grid.places[-1] * grid.step * roles.clock_unit_s
+        if abs(duration_s * given - len(times)) < abs(duration_s * given - grid.places[-1]):
+            places[order] = np.arange(len(times))
+    if given:
+        return given, places
     if grid is None:
-        if layout.rate is None and options.fs is None:
-            raise RecordError(
-                f"the column {layout.clock.name or layout.clock.position + 1!r} does not rise in "
-                "even steps: if the samples are evenly spaced, give their rate with --fs"
-            )
-        return options.rate(layout.rate), None
-    step, doubt, places = grid
-    rate = layout.rate
-    if rate is None and (per_second := _ticks_per_second(layout, step, times[0], options)):
-        rate = _roundest(per_second / step, doubt)
-    return options.rate(rate), places if places[-1] >= len(places) else None
+        raise RecordError(
+            f"{column} does not rise in even steps: if the file is one recording and its samples "
+            "are evenly spaced, give their rate with --fs"
+        )
+    unit_s = roles.clock_unit_s or _likely_unit_s(grid, np.nanmin(times), roles.clock_is_named)
+    if unit_s is None:
+        raise RecordError(f"{column} does not state its unit: give the sampling rate with --fs")
+    return _roundest(1 / grid.step / unit_s, grid.doubt), places
 
 
-def _fit_grid(
-    times: NDArray[np.float64], wraps: bool
-) -> tuple[float, float, NDArray[np.int64]] | None:
-    """Return the step, its relative uncertainty and each row's place, or None if there is none."""
-    steps = np.diff(times)
-    if wraps:
-        steps[steps < -_DAY_S / 2] += _DAY_S
-    known = np.isfinite(steps)
-    if known.sum() <= len(steps) / 2:
+def _order_in_time(times: Floats) -> Integers:
+    steps = np.diff(times[np.isfinite(times)])
+    order = np.arange(len(times))
+    if (steps < 0).any():
+        in_order = np.argsort(times, kind="stable")
+        sorted_steps = np.diff(times[in_order])
+        if sorted_steps.min() > sorted_steps.max() / 1.9:  # each row has its slot
+            return in_order
+    return order[::-1] if (steps < 0).sum() > (steps > 0).sum() else order
+
+
+def _unwrapped(times: Floats, is_clock_time: bool, may_count: bool) -> Floats:
+    """Forget single stamps that are out of order, and undo the wraps of a clock or a counter."""
+    times, rows = times.copy(), np.flatnonzero(np.isfinite(times))
+    before, here, after = times[rows[:-2]], times[rows[1:-1]], times[rows[2:]]
+    times[rows[1:-1][(before <= after) & ((here < before) | (here > after))]] = np.nan
+    rows = np.flatnonzero(np.isfinite(times))
+    steps = np.diff(times[rows])
+    periods = _CLOCK_PERIODS_S if is_clock_time else ()
+    if may_count and len(rows) and not (times[rows] % 1).any():
+        periods = (np.nanmax(times) + 1,)  # type: ignore[assignment]
+    wraps = np.zeros(len(steps))
+    for period in reversed(periods):
+        wraps[(steps < -period / 2) & (steps >= -period)] = period
+    times[rows[1:]] += np.cumsum(wraps)
+    return times
+
+
+def _fit_grid(times: Floats) -> Grid | None:
+    rows = _stamps(times)
+    if len(rows) < 3:
         return None
-    steps[~known] = np.median(steps[known])
-    # Rounded times make steps uneven, so a gap is a step well above nearly all the others.
-    gaps = steps > 1.5 * np.quantile(steps, 0.99, method="lower")
-    step = float(steps[~gaps].mean()) if not gaps.all() else 0.0
-    if not 0 < step < math.inf or not steps.max() / step < 2**32:
+    counts, steps = np.diff(rows), np.diff(times[rows])
+    step = np.median(steps / counts)
+    is_gap = steps > (2.2 if np.median(counts) == 1 else 1.5) * step * counts
+    # Jitter makes steps both shorter and longer, and so shows how much longer a gap must be.
+    for _ in range(2):
+        step = steps[~is_gap].sum() / counts[~is_gap].sum()
+        excess = steps - step * counts
+        is_gap = excess > max(step * _least_gap(steps, counts), -2 * excess.min())
+    # A line through each stretch between gaps, all with one slope.
+    stretch = np.r_[0, np.cumsum(is_gap)]
+    x, y = (
+        _centred(values, stretch) for values in (rows.astype(float), times[rows] - times[rows[0]])
+    )
+    step = np.float64(x @ y / (x @ x))
+    late = y / step - x
+    most_jitter = max(_MAX_JITTER_ROWS, 3 * np.median(counts), len(times) / 1000)
+    if not (0 < step < math.inf and np.ptp(late) < most_jitter and steps.max() / step < 2**32):
         return None
-    counts = np.where(gaps, np.maximum(1, np.rint(steps / step)), 1).astype(np.int64)
-    jitter = np.ptp(np.r_[0, np.cumsum(np.where(gaps, 0, steps / step - 1))])
-    if not jitter < _MAX_JITTER_STEPS:
-        return None
-    return step, jitter * (1 + gaps.sum()) / len(steps), np.r_[0, np.cumsum(counts)]
+    lost = np.zeros(len(times), np.int64)
+    lost[rows[1:][is_gap]] = np.maximum(0, np.rint(steps / step - counts))[is_gap]
+    doubt = max(4 * late.std() / math.sqrt(x @ x), np.ptp(late) / len(times) / 4)
+    return Grid(float(step), float(doubt), np.arange(len(times)) + np.cumsum(lost))
 
 
-def _ticks_per_second(
-    layout: Layout, step: float, origin: float, options: ReadOptions
-) -> float | None:
-    clock = layout.clock
-    assert clock is not None
-    if layout.clock_is_text:
-        return 1.0
-    if stated := _PER_SECOND.get(clock.unit.lower()) or _PER_SECOND.get(clock.name.lower()):
-        return stated
-    # The range of rates is less than 1000-fold, so at most one unit gives a rate within it.
-    fitting = (u for u in (1.0, 1e3, 1e6, 1e9) if LOWEST_RATE_HZ <= u / step <= HIGHEST_RATE_HZ)
-    unit = next(fitting, None)
-    if unit == 1.0 or _LONG_AFTER_1970_MS < origin < math.inf:
-        return unit
-    # Otherwise the unit is a guess, and steps of 1 may as well count samples.
-    return unit if names_time(clock) and not math.isclose(step, 1) and not options.fs else None
+def _stamps(times: Floats) -> Integers:
+    """Return the rows whose stamps follow the sample clock: one for each packet or burst."""
+    rows = np.flatnonzero(np.isfinite(times))
+    steps = np.diff(times[rows])
+    if len(steps) < 2:
+        return rows
+    if (steps <= 0).mean() > 0.01:  # the first packet may be cut short
+        rows = rows[1:][steps > 0]
+        steps = np.diff(times[rows])
+    if len(steps) < 2:
+        return rows
+    slopes = steps / np.diff(rows)
+    is_long = slopes > 2.2 * np.median(slopes)
+    # Nobody loses most rows, again and again: those are the pauses between bursts.
+    if (
+        is_long.sum() > 4
+        and is_long.sum() * np.median(steps[is_long]) > 1.5 * steps[~is_long].sum()
+    ):
+        return rows[1:][is_long]
+    return rows[
+        np.r_[True, ~(slopes >= 0) | (slopes > 0.4 * np.median(slopes))]
+    ]  # not those that catch up
+
+
+def _least_gap(steps: Floats, counts: Integers) -> float:
+    """In rows. Stamps in whole milliseconds at 800 Hz often step by two, with nothing lost."""
+    usual = np.median(steps)
+    is_last_digit = abs(math.remainder(math.log10(usual), 1)) < 1e-3 if usual > 0 else False
+    return (
+        1.1
+        if np.median(counts) > 1 or (is_last_digit and (steps > 1.5 * usual).mean() > 0.01)
+        else 0.5
+    )
+
+
+def _centred(values: Floats, groups: Integers) -> Floats:
+    return values - (np.bincount(groups, values) / np.bincount(groups))[groups]
+
+
+def _likely_unit_s(grid: Grid, origin: float, is_time: bool) -> float | None:
+    # The range of rates is less than 1000-fold, so at most one of these gives a rate within it.
+    rates = {unit: _roundest(1 / grid.step / unit, grid.doubt) for unit in (1, 1e-3, 1e-6, 1e-9)}
+    unit = next((u for u, rate in rates.items() if LOWEST_RATE_HZ <= rate <= HIGHEST_RATE_HZ), None)
+    if unit == 1:
+        may_be_minutes = abs(math.remainder(rates[1], 60)) <= rates[1] * max(grid.doubt, 1e-4)
+        return None if may_be_minutes and rates[1] >= _LOWEST_RATE_A_MINUTE else 1
+    # Steps of 1 may as well count samples.
+    return (
+        unit
+        if origin > _LONG_AFTER_1970_MS or (is_time and not math.isclose(grid.step, 1))
+        else None
+    )
 
 
 def _roundest(rate: float, doubt: float) -> float:
-    """Return the number with the fewest decimals that rounded times cannot tell from `rate`."""
-    for decimals in range(9):
-        if abs(round(rate, decimals) - rate) <= rate * max(doubt, 1e-9):
-            return float(round(rate, decimals))
-    return rate
-
-
-def fill_gaps(
-    samples: NDArray[np.float32], places: NDArray[np.int64] | None
-) -> NDArray[np.float32]:
-    if places is None:
-        return samples
-    length = int(places[-1]) + 1
-    if length * samples[0].nbytes > min(MAX_WHOLE_FILE_BYTES, 1000 * samples.nbytes):
-        row = int(np.diff(places).argmax()) + 1
-        raise RecordError(f"the times leap too far after {row} samples: split the file there")
-    filled = np.full((length, samples.shape[1]), np.nan, np.float32)
-    filled[places] = samples
-    return filled
+    """Return the number with the fewest decimals that the stamps cannot tell from `rate`."""
+    close = (
+        round(rate, n) for n in range(9) if abs(round(rate, n) - rate) <= rate * max(doubt, 1e-9)
+    )
+    return float(next(close, rate))

@@ -3,8 +3,10 @@
 from gpu_delin.errors import NoEcgError
 from gpu_delin.io.channels import Kind, kind_of
 from gpu_delin.io.fs.file import File
+from gpu_delin.io.given_beats import read_beats
 from gpu_delin.io.readers.in_memory import negating
 from gpu_delin.io.readers.wfdb.header import Header, read_header
+from gpu_delin.io.readers.wfdb.metadata import header_metadata
 from gpu_delin.io.readers.wfdb.segments import joined_record
 from gpu_delin.io.readers.wfdb.signals import plan_leads, segment_reader
 from gpu_delin.io.source import ReadOptions, Source
@@ -18,14 +20,26 @@ def open_record(source: Source, file: File, options: ReadOptions) -> Record:
     header = read_header(file)
     frame_rate = _frame_rate(header, options)
     if header.segments:
-        return joined_record(source.name, file, header, frame_rate, options)
+        record = joined_record(source.name, file, header, frame_rate, options)
+    else:
+        record = _single_record(source.name, file, header, frame_rate, options)
+    record.metadata = header_metadata(header.start, header.comments)
+    if options.beats:
+        per_frame = round(record.fs / frame_rate)
+        record.beats = read_beats(file, options.beats, record.fs, per_frame, record.n_samples)
+    return record
+
+
+def _single_record(
+    name: str, file: File, header: Header, frame_rate: float, options: ReadOptions
+) -> Record:
     plan = plan_leads(header.signals, options.leads)
     fs = frame_rate * plan.per_frame
     if fs <= _FASTEST_TREND_HZ and Kind.ECG not in map(kind_of, plan.leads):
         raise NoEcgError(f"{file.name} holds trends at {fs:g} Hz, not waveforms")
     n_frames, read = segment_reader(file, header, plan)
     return Record(
-        source.name,
+        name,
         fs,
         n_frames * plan.per_frame,
         plan.channels,

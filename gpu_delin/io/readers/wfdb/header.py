@@ -1,4 +1,4 @@
-"""WFDB headers. Fields that delineation does not need, such as the date, are not judged."""
+"""WFDB headers. Fields that delineation does not need, such as the checksums, are not judged."""
 
 import functools
 import math
@@ -41,6 +41,8 @@ class Header(NamedTuple):
     files: tuple[str, ...] = ()
     signals: tuple[Signal, ...] = ()
     segments: tuple[tuple[str, int], ...] = ()  # (record name, frames)
+    start: str = ""  # the time and date, as written
+    comments: str = ""
 
 
 def read_header(file: File) -> Header:
@@ -56,25 +58,63 @@ def read_header(file: File) -> Header:
 
 
 def parse_header(text: str) -> Header:
-    lines = [line for raw in text.split("\n") if (line := raw.strip()) and line[0] != "#"]
+    if header := _parse_usual(text):
+        return header
+    every_line = list(filter(None, map(str.strip, text.split("\n"))))
+    lines = [line for line in every_line if line[0] != "#"]
+    notes = "\n".join(line for line in every_line if line[0] == "#")
     if not lines:
         raise ValueError("it is empty")
-    n_segments, n_signals, frame_rate, n_frames = _parse_record_line(lines[0])
+    n_segments, n_signals, frame_rate, n_frames, start = _parse_record_line(lines[0])
     expected = n_segments or n_signals
     body = lines[1 : 1 + expected]
     if len(body) < expected:
         kind = "segments" if n_segments else "signals"
         raise ValueError(f"it announces {expected} {kind} but describes {len(body)}")
     if n_segments:
-        return Header(frame_rate, n_frames, segments=tuple(map(_parse_segment_line, body)))
+        return Header(
+            frame_rate, n_frames, (), (), tuple(map(_parse_segment_line, body)), start, notes
+        )
     files, signals = _parse_signal_lines(body) if body else ((), ())
     # A signal that the count leaves out would shift every sample of its file.
     if len(lines) > 1 + expected and lines[1 + expected].split()[0] in files:
         raise ValueError(f"it announces {n_signals} signals but describes more")
-    return Header(frame_rate, n_frames, files, signals)
+    return Header(frame_rate, n_frames, files, signals, (), start, notes)
 
 
-def _parse_record_line(line: str) -> tuple[int, int, float | None, int]:
+def _parse_usual(text: str) -> Header | None:
+    """Parse at a stroke a header whose signals all have nine fields, and one file."""
+    lines, mark, comments = text.partition("#")
+    record_line, _, body = lines.partition("\n")
+    words = body.split()
+    count = len(words) // 9
+    if (
+        not count
+        or len(words) % 9
+        or words[::9].count(words[0]) + words[7::9].count("0") < 2 * count
+    ):
+        return None
+    if (mark and lines[-1] != "\n") or not record_line.strip():
+        return None
+    n_segments, n_signals, frame_rate, n_frames, start = _parse_record_line(record_line)
+    if n_segments or n_signals != count or "\n" in comments.replace("\n#", "").rstrip():
+        return None
+    signals = _usual_signals(" ".join(words[1::9] + words[2::9] + words[4::9] + words[8::9]))
+    if signals is None:
+        return None
+    return Header(frame_rate, n_frames, (words[0],), signals, (), start, mark + comments)
+
+
+@functools.lru_cache(maxsize=256)
+def _usual_signals(fields: str) -> tuple[Signal, ...] | None:
+    words = fields.split()
+    count = len(words) // 4
+    layouts, gains, zeros, names = (words[at : at + count] for at in range(0, len(words), count))
+    signals = tuple(map(_parse_signal, [0] * count, layouts, gains, zeros, [""] * count, names))
+    return None if any(signal.format == DIFFERENCES for signal in signals) else signals
+
+
+def _parse_record_line(line: str) -> tuple[int, int, float | None, int, str]:
     try:
         name, signals, *rest = line.split(None, 4)
         tail = name.rpartition("/")[2] if "/" in name else ""
@@ -89,7 +129,7 @@ def _parse_record_line(line: str) -> tuple[int, int, float | None, int]:
         raise ValueError(f"{line[:80]!r} has an impossible count, rate or length")
     if n_signals > MAX_SIGNALS:
         raise ValueError(f"{n_signals} signals are more than the limit of {MAX_SIGNALS}")
-    return n_segments, n_signals, frame_rate, n_frames
+    return n_segments, n_signals, frame_rate, n_frames, rest[2] if len(rest) > 2 else ""
 
 
 def _parse_segment_line(line: str) -> tuple[str, int]:
