@@ -18,7 +18,7 @@ _MV_PER_UNIT = {
     **dict.fromkeys(("v", "volt"), 1e3),
     **dict.fromkeys(("mv", "millivolt", "мв"), 1.0),
     # The last is how the micro sign of DOS reads in Windows' code page.
-    **dict.fromkeys(("uv", "μv", "mcv", "microv", "microvolt", "мкв", "\\muv", "æv"), 1e-3),
+    **dict.fromkeys(("uv", "μv", "mcv", "microv", "microvolt", "мкв", "æv"), 1e-3),
     **dict.fromkeys(("nv", "nanovolt"), 1e-6),
 }
 _OTHER_UNIT = re.compile(

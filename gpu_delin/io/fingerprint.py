@@ -10,11 +10,12 @@ import numpy as np
 
 from gpu_delin.errors import RecordError
 from gpu_delin.io.fs.file import File, cached_by_file
+from gpu_delin.io.fs.remote import RemoteFile
 from gpu_delin.io.fs.urls import without_credentials
 from gpu_delin.io.fs.zip_member import ZipMember
 from gpu_delin.io.limits import MAX_HEADER_BYTES
 from gpu_delin.io.readers.wfdb.header import NO_FILE, named_file, read_header
-from gpu_delin.io.registry import file_at
+from gpu_delin.io.registry import file_of
 from gpu_delin.io.source import ReadOptions, Source
 
 UNREADABLE = 0
@@ -32,7 +33,7 @@ def place_of(source: Source) -> str:
 def stamp_of(source: Source, options: ReadOptions) -> int:
     """Digest what the file system says of the files. A copy has another stamp."""
     try:
-        return _stamp(_files(source, options))
+        return _stamp(_files(source, options, for_stamp=True))
     except Exception:  # opening the record will say what is wrong
         return UNREADABLE
 
@@ -47,10 +48,12 @@ def fingerprint_of(source: Source, options: ReadOptions) -> tuple[int, int]:
         return UNREADABLE, UNREADABLE
 
 
-def _files(source: Source, options: ReadOptions) -> list[File]:
+def _files(source: Source, options: ReadOptions, for_stamp: bool = False) -> list[File]:
     if source.problem:
         raise RecordError(source.problem)
-    file = file_at(source.path, source.member)
+    file = file_of(source)
+    if for_stamp and source.row is None and isinstance(file, RemoteFile):
+        file = RemoteFile(source.path, is_glance=True)
     files = list(_wfdb_files(file)) if source.format == "wfdb" else [file]
     if options.beats:
         for record in (file.name.rpartition(".")[0], file.name):
@@ -91,13 +94,15 @@ def _checksum(file: File) -> bytes:
     size = file.size()
     if isinstance(file, ZipMember):
         return _SIZE_AND_CRC.pack(size, file.crc)
+    if isinstance(file, RemoteFile) and size > BLOCK_BYTES:  # not to download it twice
+        return _checksum_of_blocks(file, size, [0]) + file.version.encode()
     return _checksum_of_blocks(file, size, range(0, size, BLOCK_BYTES))
 
 
 @cached_by_file(most=2)
 def _sampled_checksum(file: File) -> bytes:
     size = file.size()
-    if size <= SAMPLED_BLOCKS * BLOCK_BYTES:
+    if size <= SAMPLED_BLOCKS * BLOCK_BYTES or isinstance(file, ZipMember | RemoteFile):
         return _checksum(file)
     offsets = np.linspace(0, size - BLOCK_BYTES, SAMPLED_BLOCKS, dtype=np.int64)
     return _checksum_of_blocks(file, size, offsets.tolist())

@@ -3,8 +3,8 @@
 import dataclasses
 import itertools
 import logging
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, TypeVar
 
 from numpy.typing import NDArray
 
@@ -17,19 +17,29 @@ from gpu_delin.record import Record, Rejected
 
 log = logging.getLogger(__name__)
 
+T = TypeVar("T")
+
 _MAX_FETCHED_WHOLE_BYTES = 8 * MIB  # a longer record is fetched window by window
 _BYTES_IN_FLIGHT = 128 * MIB
 _FIRST_IN_FLIGHT = 8  # until the size of the records is known
 
 
+def ahead(function: Callable[[Source], T], sources: Iterable[Source]) -> Iterator[tuple[Source, T]]:
+    """Pair each source with the function's result, in their order."""
+    for is_remote, run in _by_place(sources):
+        yield from (in_flight if is_remote else map)(lambda s: (s, function(s)), run)
+
+
 def open_records(sources: Iterable[Source], options: ReadOptions) -> Iterator[Record | Rejected]:
     """Open records in their order. Whatever a reader raises, one record fails alone."""
-    for is_remote, run in itertools.groupby(sources, lambda source: is_url(source.path)):
-        if is_remote:
-            yield from _fetched(run, options)
-        else:
-            for source in run:
-                yield _open(source, options)
+    for is_remote, run in _by_place(sources):
+        yield from (
+            _fetched(run, options) if is_remote else map(_open, run, itertools.repeat(options))
+        )
+
+
+def _by_place(sources: Iterable[Source]) -> Iterator[tuple[bool, Iterator[Source]]]:
+    return itertools.groupby(sources, lambda source: is_url(source.path))
 
 
 def _fetched(sources: Iterable[Source], options: ReadOptions) -> Iterator[Record | Rejected]:

@@ -12,6 +12,7 @@ from gpu_delin.engine import Engine
 from gpu_delin.errors import BackendError, DelinError
 from gpu_delin.io import Source
 from gpu_delin.io.fingerprint import fingerprint_of, place_of
+from gpu_delin.io.read_ahead import ahead
 from gpu_delin.record import Record, Rejected
 from gpu_delin.scheduling import crash_isolation
 from gpu_delin.scheduling.engines import Engines, Rank
@@ -110,18 +111,22 @@ class Task:
 
         def timely() -> Iterator[Source]:
             for source in sources_in(self.blocks):
-                # Before it is read: a file that changes meanwhile is done again by the next run.
-                origins[source.name] = Origin(place_of(source), *fingerprint_of(source, options))
                 yield source
                 elapsed_s = time.monotonic() - started
                 if elapsed_s > self.seconds or engines.should_change(engine, elapsed_s):
                     return
 
+        def noted() -> Iterator[Source]:
+            # Before it is read: a file that changes meanwhile is done again by the next run.
+            for source, fingerprint in ahead(lambda each: fingerprint_of(each, options), timely()):
+                origins[source.name] = Origin(place_of(source), *fingerprint)
+                yield source
+
         run = _blaming_a_full_gpu(engine) if engine.backend == "cuda" else engine.run
         if abandoned:
-            chunks = crash_isolation.retry_one_by_one(run, timely(), options, folder, abandoned)
+            chunks = crash_isolation.retry_one_by_one(run, noted(), options, folder, abandoned)
         else:
-            chunks = crash_isolation.in_batches(run, timely(), options, writer.drop_unfinished)
+            chunks = crash_isolation.in_batches(run, noted(), options, writer.drop_unfinished)
         try:
             with closing(chunks):
                 for chunk in chunks:

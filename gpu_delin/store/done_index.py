@@ -11,6 +11,7 @@ import pyarrow as pa
 from gpu_delin.errors import DelinError
 from gpu_delin.io import ReadOptions, Source
 from gpu_delin.io.fingerprint import UNREADABLE, fingerprint_of, place_of, stamp_of
+from gpu_delin.io.read_ahead import ahead
 from gpu_delin.store import layout, repair
 from gpu_delin.store.parquet import take_rows
 from gpu_delin.store.part_index import Origin
@@ -58,13 +59,12 @@ class DoneIndex:
 
     def still_to_do(self, sources: Iterable[Source]) -> Iterator[Source]:
         """Yield the records that are new, have failed, or have changed since they were done."""
-        for source in sources:
-            if not self._shard.holds(source.name):
-                continue
-            if (at := self._find(source.name)) is None:
+        own = (source for source in sources if self._shard.holds(source.name))
+        for source, (at, stamp) in ahead(self._place_and_stamp, own):
+            if at is None:
                 self._withdraw_failure(source.name)
                 yield source
-            elif self._is_unchanged(source, at):
+            elif self._is_unchanged(source, at, stamp):
                 self.n_already_done += 1
             if self._n_amendments >= MAX_AMENDMENTS:
                 yield from self._amend()
@@ -77,16 +77,20 @@ class DoneIndex:
             if rows := [i for i, name in enumerate(names) if name in self._failed_in]:
                 yield take_rows(table, rows)
 
+    def _place_and_stamp(self, source: Source) -> tuple[int | None, int]:
+        at = self._find(source.name)
+        return at, UNREADABLE if at is None else stamp_of(source, self._options)
+
     def _find(self, name: str) -> int | None:
         if not len(self._keys):
             return None
         at = int(self._keys.searchsorted(key := digest(name)))
         return at if self._keys[at : at + 1].tobytes() == key else None
 
-    def _is_unchanged(self, source: Source, at: int) -> bool:
+    def _is_unchanged(self, source: Source, at: int, stamp_now: int) -> bool:
         """Read the content only if the stamp is new. A record that is unreadable keeps its rows."""
         number, place_hash, stamp, content = self._done[at].item()
-        if stamp_of(source, self._options) in (stamp, UNREADABLE):
+        if stamp_now in (stamp, UNREADABLE):
             return True
         part = self._parts[number]
         now = Origin(place_of(source), *fingerprint_of(source, self._options))

@@ -24,6 +24,7 @@ from tests.docs.pages import PAGES, read
 # These need a GPU or a cluster, or are slow. Other tests run them, or something like them.
 ONLY_PARSED = re.compile(
     r"--backend cuda|--scheduler|\$SLURM|from dask_\w+ import|^gpu-delin (demo|verify)$"
+    r"|(s3|https?)://"  # no test may reach another host
 )
 
 

@@ -1,12 +1,13 @@
 import os
 import pickle
 import zipfile
+from collections import Counter
 
 import numpy as np
 import pytest
 
 from gpu_delin.errors import DelinError, NoEcgError, RecordError
-from gpu_delin.io import ReadOptions, find_sources, open_record
+from gpu_delin.io import ReadOptions, find_candidates, find_sources, open_record, open_records
 from gpu_delin.io.channels import choose_channels
 from tests.io.recordings import (
     assert_windows_match_whole,
@@ -57,6 +58,20 @@ MIXED = ["a", "a.edf", "m", "n", "t", "b/c/deep"]
 
 def test_only_recordings_are_records(mixed):
     assert names(mixed) == MIXED
+
+
+def test_every_file_is_accounted_for(mixed):
+    (mixed / "orphan.dat").touch()
+    (mixed / "RECORDS").touch()
+    (mixed / "tape.rec").write_text("no EDF")
+    (mixed / "t.txt").write_text(csv_text(samples()))
+    (mixed / "t.CSV").write_text("Notes on t.txt, which keeps the plain name")
+    other_files = Counter()
+    records = open_records(find_candidates([mixed], other_files), ReadOptions(fs=500))
+    statuses = {record.name: getattr(record, "status", "ok") for record in records}
+    skipped = "RECORDS SHA256SUMS LICENSE REFERENCE database features beats empty tape t.CSV"
+    assert statuses == dict.fromkeys(MIXED, "ok") | dict.fromkeys(skipped.split(), "skipped")
+    assert other_files == {".atr": 1, ".dat": 1, "hidden": 1, "with no extension": 1}
 
 
 @pytest.mark.parametrize("method", [zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED])
@@ -190,6 +205,8 @@ def test_names_that_are_not_utf_8(tmp_path):
         ("EEG Fpz-Cz:uV,EMG chin:mV,ECG:uV,LOC:uV", (2,)),
         ("ECG_Raw:,ECG_Rate:,ECG_R_Peaks:", (0,)),
         ("signal:,SpO2:", (0,)),
+        ("C3:mV,M1:mV,SUM:mV,Thorax ECG:uV,Thorax:mV,EKG_Off:", (3,)),
+        ("No signal:mV,noise1:mV,ABP:mmHg", (1,)),
         ("II:NU,HR ECG:bpm", (0,)),
     ],
 )

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from gpu_delin.errors import RecordError
 from gpu_delin.io.fs.file import File, sibling
+from gpu_delin.io.fs.in_flight import MAX_IN_FLIGHT
 from gpu_delin.io.fs.urls import extended, is_s3, split_url, without_credentials
 from gpu_delin.io.limits import MIB
 
@@ -14,12 +15,15 @@ if TYPE_CHECKING:
     from gpu_delin.io.fs.network.attempts import Reply
 
 _FIRST_BYTES = MIB // 4  # a resting ECG comes whole, with its size, in one request
+_GLANCE_BYTES = 4096
 _MIN_AHEAD_BYTES, _MAX_AHEAD_BYTES = MIB // 16, 2 * MIB
 
 
 class RemoteFile(File):
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, is_glance: bool = False) -> None:
+        """A glance is for sizes, versions and headers, and fetches little else."""
         self._url = url
+        self._is_glance = is_glance
         self._lock = threading.Lock()
         self._reply: Reply | None = None
         self._ahead = 0, b""  # the offset and bytes of the last read
@@ -28,14 +32,19 @@ class RemoteFile(File):
     def name(self) -> str:
         return split_url(self._url)[1]
 
+    @property
+    def version(self) -> str:
+        return self._first().version
+
     def size(self) -> int:
         return self._first().size
 
     def identity(self) -> Hashable:
-        return without_credentials(self._url), self._first().size, self._first().version
+        return without_credentials(self._url), self.size(), self.version
 
     def beside(self, name: str) -> "RemoteFile":
-        return remote_file(extended(split_url(self._url)[0], sibling("", name)))
+        url = extended(split_url(self._url)[0], sibling("", name))
+        return RemoteFile(url, is_glance=True) if self._is_glance else remote_file(url)
 
     def part(self, offset: int, most: int) -> bytes:
         first = self._first()
@@ -74,7 +83,8 @@ class RemoteFile(File):
 
     def _first(self) -> "Reply":
         with self._lock:
-            self._reply = self._reply or _fetch(self._url, 0, _FIRST_BYTES)
+            most = _GLANCE_BYTES if self._is_glance else _FIRST_BYTES
+            self._reply = self._reply or _fetch(self._url, 0, most)
             return self._reply
 
     def _fetch_more(self, first: "Reply", start: int, stop: int) -> bytes:
@@ -91,7 +101,7 @@ class RemoteFile(File):
         return reply.data[: stop - start]
 
 
-@functools.lru_cache(maxsize=256)
+@functools.lru_cache(maxsize=6 * MAX_IN_FLIGHT)
 def remote_file(url: str) -> RemoteFile:
     """Those who look at a file one after another share what was fetched of it."""
     return RemoteFile(url)

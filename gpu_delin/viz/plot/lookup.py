@@ -1,19 +1,21 @@
 """Finding a few records in an archive, by the names that `run` gives them."""
 
 import os
+from collections import Counter
 from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path, PurePosixPath
 
 from gpu_delin.errors import DelinError, UsageError
-from gpu_delin.io import Source, find_sources
+from gpu_delin.io import Source, find_candidates, find_sources, without_credentials
+from gpu_delin.io.discovery.naming import split_extension
 
 
 def find_named(inputs: Sequence[str | Path], names: set[str]) -> dict[str, Source]:
     """Return those of the records that exist. Listing an archive can take minutes: try without."""
     found = {name: source for name in names if (source := _wfdb_record_in(Path(inputs[0]), name))}
     if len(found) < len(names):
-        for source in find_sources(inputs):
+        for source in find_candidates(inputs, Counter()):
             if source.name in names:
                 found[source.name] = source
                 if len(found) == len(names):
@@ -23,26 +25,27 @@ def find_named(inputs: Sequence[str | Path], names: set[str]) -> dict[str, Sourc
 
 def find_one(path: str | Path, name: str | None) -> Source:
     """Return the record with this name, or without a name the only one."""
+    shown = without_credentials(os.fspath(path))
     if name is not None:
         if source := find_named([path], {name}).get(name):
             return source
-        raise DelinError(f"{path} has no record {name!r}: give a path below it, with no extension")
+        raise DelinError(f"{shown} has no record {name!r}: give a path below it, with no extension")
     first = list(islice(find_sources([path]), 3))
     if not first:
-        raise DelinError(f"no records found in {path}")
+        raise DelinError(f"no records found in {shown}")
     if len(first) > 1:
         examples = ", ".join(source.name for source in first)
         raise UsageError(
-            f"{path} holds several records: choose one with --record ({examples}, ...)"
+            f"{shown} holds several records: choose one with --record ({examples}, ...)"
         )
     return first[0]
 
 
 def possible_names(source: Source) -> list[str]:
     """Return what a run on any folder above the record would have called it, the longest first."""
-    path = Path(source.path)
+    path = Path(without_credentials(source.path))
     if source.member is not None:
-        parts = [*path.with_suffix("").parts[1:], *source.name.split("/")]
+        parts = [*path.with_name(split_extension(path.name)[0]).parts[1:], *source.name.split("/")]
     else:
         own_parts = source.name.split("/")[-1 if source.row is None else -2 :]
         parts = [*path.parent.parts[1:], *own_parts]

@@ -1,5 +1,6 @@
 """What the lines above the samples say: the rate, and the columns' names and units."""
 
+import itertools
 import math
 import re
 from dataclasses import dataclass
@@ -56,11 +57,12 @@ def read_heading(lines: list[str], separator: str, width: int) -> Heading:
     """Go upwards from the samples, to the first lines that could be names and units."""
     names: list[str] = []
     units: list[str] = []
-    for line in (line.lstrip("#%/ ") for line in reversed(lines)):
+    lines = [line.lstrip("#%/ ") for line in lines]
+    for above, line in reversed(list(itertools.pairwise(["", *lines]))):
         pair = _KEY_AND_VALUE.fullmatch(line.rstrip(",;\t "))
         value = pair[2].strip('"') if pair else ""
         cells = _fitted(line, separator, width)
-        if not units and cells and _is_row_of_units(cells):
+        if not units and cells and _is_row_of_units(cells, bool(_fitted(above, separator, width))):
             units = [cell.strip("()[]") for cell in cells]
         elif not units and is_voltage(value) and (width == 1 or "unit" in line.lower()):
             units = [value] * width
@@ -69,6 +71,8 @@ def read_heading(lines: list[str], separator: str, width: int) -> Heading:
             names = listed if len(listed) == width else cells
         elif not names and not stated_rate([line]) and not _is_title(line, cells, bool(pair)):
             names = cells
+        if names and units:
+            break
     columns = map(_column, range(width), names or [""] * width, units or [""] * width)
     return Heading(list(columns), stated_rate(lines))
 
@@ -115,12 +119,12 @@ def _is_title(line: str, cells: list[str], has_key: bool) -> bool:
     return len(cells) == 2 and not cells[1] and bool(_TITLE.fullmatch(cells[0][:200]))
 
 
-def _is_row_of_units(cells: list[str]) -> bool:
+def _is_row_of_units(cells: list[str], is_below_names: bool) -> bool:
     units = [cell.strip("()[]") for cell in cells]
-    has_voltage = any(is_voltage(unit) and unit != "V" for unit in units)  # V is a lead too
-    all_known = all(is_voltage(unit) or _UNIT_WORD.fullmatch(unit) for unit in units)
-    is_key = len(units) == 2 and units[0].lower().startswith("unit")
-    return (has_voltage and not is_key) or (all_known and units != ["V"])
+    known = sum(is_voltage(unit) or bool(_UNIT_WORD.fullmatch(unit)) for unit in units)
+    if any(is_voltage(unit) and unit != "V" for unit in units):  # V is a lead too
+        return 2 * known > len(units) or (is_below_names and len(units) > 2)
+    return known == len(units) and units != ["V"]
 
 
 def _column(position: int, name: str, unit: str) -> Column:
@@ -129,4 +133,6 @@ def _column(position: int, name: str, unit: str) -> Column:
         return Column(position, bracketed[1], bracketed[2])
     if suffixed := _SUFFIXED_UNIT.fullmatch(name[:200]):
         return Column(position, name, suffixed[1])
+    if is_voltage(name) and name != "V":
+        return Column(position, name, name)
     return Column(position, "" if number(name) is not None else name, unit)

@@ -20,7 +20,6 @@ from gpu_delin.io.readers.csv.lines import blocks_of_lines, is_comment, is_empty
 from gpu_delin.io.text import is_web_page
 
 _JUDGED_ROWS = 50  # at the beginning of the samples, and again further on
-_MAINLY_DIGITS = re.compile(r"\W*\d|.*\d\W+\d")
 DECIMAL_WORD = re.compile(r"(^|\s)-?\d+[.,]\d+(\s|$)")
 
 
@@ -84,7 +83,7 @@ def _first_lines(file: File) -> list[str]:
     lines: list[str] = []
     for block in blocks_of_lines(file):
         lines += block
-        has_samples = sum(bool(_MAINLY_DIGITS.match(line[:80])) for line in block[-100:]) > 90
+        has_samples = sum(bool(re.match(r"\W*\d", line)) for line in block[-100:]) > 90
         if has_samples or sum(map(len, lines)) + len(lines) > MAX_HEADER_BYTES:
             break
     if is_web_page("".join(lines[:10])):

@@ -127,7 +127,7 @@ class Table:
         if line in self._heading:
             raise ValueError("the heading comes again: save each recording as a file of its own")
         filled = list(filter(None, cells))
-        if filled and math.isnan(number(filled[0]) or 0) and len(filled) == 1:  # a lead is off
+        if math.isnan(number(" ".join(filled)) or 0):  # a lead is off
             return None if self._is_timed else [math.nan] * len(self._positions)
         if _is_remark(filled, width):
             return None

@@ -17,6 +17,8 @@ _CLOCK_PERIODS_S = (3600, 43_200, 86_400)  # minutes and seconds; a 12-hour cloc
 _LONG_AFTER_1970_MS = 1e11
 _MAX_JITTER_ROWS = 100
 _LOWEST_RATE_A_MINUTE = 6000
+_MAX_DOUBT = 0.002
+_USUAL_RATES_HZ = (100, 125, 128, 130, 200, 250, 256, 300, 360, 400, 500, 512, 1000, 1024, 2000)
 
 
 class Grid(NamedTuple):
@@ -30,7 +32,7 @@ def rate_and_places(
 ) -> tuple[float, Integers]:
     """Return the rate, which is `given` if that is, and each row's sample number."""
     assert roles.clock
-    column = f"the column {roles.clock.name or roles.clock.position + 1!r}"
+    column = f"column {roles.clock.name or roles.clock.position + 1!r}"
     with np.errstate(all="ignore"):
         times = np.where(np.abs(times) < 1e30, times, np.nan)
         order = _order_in_time(times)
@@ -51,8 +53,13 @@ def rate_and_places(
         )
     unit_s = roles.clock_unit_s or _likely_unit_s(grid, np.nanmin(times), roles.clock_is_named)
     if unit_s is None:
-        raise RecordError(f"{column} does not state its unit: give the sampling rate with --fs")
-    return _roundest(1 / grid.step / unit_s, grid.doubt), places
+        raise RecordError(
+            f"the file states no rate, nor a unit for {column}: give the rate with --fs"
+        )
+    rate = _roundest(1 / grid.step / unit_s, grid.doubt)
+    if grid.doubt > _MAX_DOUBT and rate not in _USUAL_RATES_HZ:
+        raise RecordError(f"{column} is too uneven to tell the rate, about {rate:g} Hz: give --fs")
+    return rate, places
 
 
 def _order_in_time(times: Floats) -> Integers:
@@ -69,8 +76,9 @@ def _order_in_time(times: Floats) -> Integers:
 def _unwrapped(times: Floats, is_clock_time: bool, may_count: bool) -> Floats:
     """Forget single stamps that are out of order, and undo the wraps of a clock or a counter."""
     times, rows = times.copy(), np.flatnonzero(np.isfinite(times))
-    before, here, after = times[rows[:-2]], times[rows[1:-1]], times[rows[2:]]
-    times[rows[1:-1][(before <= after) & ((here < before) | (here > after))]] = np.nan
+    here = times[rows]
+    before, after = np.r_[-np.inf, here][:-1], np.r_[here, np.inf][1:]
+    times[rows[(before <= after) & ((here < before) | (here > after))]] = np.nan
     rows = np.flatnonzero(np.isfinite(times))
     steps = np.diff(times[rows])
     periods = _CLOCK_PERIODS_S if is_clock_time else ()
@@ -84,12 +92,11 @@ def _unwrapped(times: Floats, is_clock_time: bool, may_count: bool) -> Floats:
 
 
 def _fit_grid(times: Floats) -> Grid | None:
-    rows = _stamps(times)
+    firsts, rows = _packets(times)
     if len(rows) < 3:
         return None
     counts, steps = np.diff(rows), np.diff(times[rows])
-    step = np.median(steps / counts)
-    is_gap = steps > (2.2 if np.median(counts) == 1 else 1.5) * step * counts
+    is_gap = _clear_gaps(steps, counts)
     # Jitter makes steps both shorter and longer, and so shows how much longer a gap must be.
     for _ in range(2):
         step = steps[~is_gap].sum() / counts[~is_gap].sum()
@@ -106,33 +113,49 @@ def _fit_grid(times: Floats) -> Grid | None:
     if not (0 < step < math.inf and np.ptp(late) < most_jitter and steps.max() / step < 2**32):
         return None
     lost = np.zeros(len(times), np.int64)
-    lost[rows[1:][is_gap]] = np.maximum(0, np.rint(steps / step - counts))[is_gap]
+    lost[firsts[1:][is_gap]] = np.maximum(0, np.rint(steps / step - counts))[is_gap]
     doubt = max(4 * late.std() / math.sqrt(x @ x), np.ptp(late) / len(times) / 4)
     return Grid(float(step), float(doubt), np.arange(len(times)) + np.cumsum(lost))
 
 
-def _stamps(times: Floats) -> Integers:
-    """Return the rows whose stamps follow the sample clock: one for each packet or burst."""
+def _packets(times: Floats) -> tuple[Integers, Integers]:
+    """Return each packet's first row, and its row whose stamp follows the sample clock."""
     rows = np.flatnonzero(np.isfinite(times))
     steps = np.diff(times[rows])
     if len(steps) < 2:
-        return rows
-    if (steps <= 0).mean() > 0.01:  # the first packet may be cut short
-        rows = rows[1:][steps > 0]
-        steps = np.diff(times[rows])
-    if len(steps) < 2:
-        return rows
-    slopes = steps / np.diff(rows)
-    is_long = slopes > 2.2 * np.median(slopes)
+        return rows, rows
+    begins = steps > 0 if (steps <= 0).mean() > 0.01 else steps > -np.inf
+    slopes = np.where(begins, steps, np.nan) / np.diff(rows)
+    usual = np.nanmedian(slopes) if begins.any() else np.nan
+    is_long = slopes > 2.2 * usual
     # Nobody loses most rows, again and again: those are the pauses between bursts.
     if (
         is_long.sum() > 4
         and is_long.sum() * np.median(steps[is_long]) > 1.5 * steps[~is_long].sum()
     ):
-        return rows[1:][is_long]
-    return rows[
-        np.r_[True, ~(slopes >= 0) | (slopes > 0.4 * np.median(slopes))]
-    ]  # not those that catch up
+        begins = is_long
+    elif begins.all():  # a stamp for each row. After a stall some come quickly, to catch up
+        rows = rows[np.r_[True, (slopes < 0) | (slopes > 0.4 * usual)]]
+        return rows, rows
+    # The packets at both ends may be cut short. A stamp is that of the first sample, or the last.
+    firsts, lasts = rows[1:][begins][:-1], rows[:-1][begins][1:]
+    return firsts, min(firsts, lasts, key=lambda at: _spread(np.diff(times[at]) / np.diff(at)))
+
+
+def _spread(values: Floats) -> float:
+    return float(np.median(np.abs(values - np.median(values)))) if len(values) else 0
+
+
+def _clear_gaps(steps: Floats, counts: Integers) -> NDArray[np.bool_]:
+    usual, most = np.median(steps), counts.max()
+    # With a stamp for each second, lost rows show as seconds that are short of the rate.
+    has_full_seconds = (
+        usual in (1, 1000) and most in _USUAL_RATES_HZ and (counts == most).mean() > 0.25
+    )
+    if has_full_seconds and not np.isclose(counts.mean(), _USUAL_RATES_HZ, rtol=0.003).any():
+        return (counts < most) | (steps > usual)
+    factor = 2.2 if np.median(counts) == 1 else 1.5
+    return (steps > factor * usual) & (steps > factor * np.median(steps / counts) * counts)
 
 
 def _least_gap(steps: Floats, counts: Integers) -> float:
@@ -166,8 +189,7 @@ def _likely_unit_s(grid: Grid, origin: float, is_time: bool) -> float | None:
 
 
 def _roundest(rate: float, doubt: float) -> float:
-    """Return the number with the fewest decimals that the stamps cannot tell from `rate`."""
-    close = (
-        round(rate, n) for n in range(9) if abs(round(rate, n) - rate) <= rate * max(doubt, 1e-9)
-    )
-    return float(next(close, rate))
+    """Return the plainest number that the stamps cannot tell from `rate`."""
+    usual = min(_USUAL_RATES_HZ, key=lambda usual: abs(usual - rate))
+    candidates = (usual, *(round(rate, decimals) for decimals in range(9)))
+    return float(next((c for c in candidates if abs(c - rate) <= rate * np.clip(doubt, 1e-9, 0.01)), rate))

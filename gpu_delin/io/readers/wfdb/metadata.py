@@ -7,7 +7,8 @@ from gpu_delin.io.readers.cart.metadata import age_years, iso_time, sex_of
 from gpu_delin.record import NO_METADATA, Metadata
 
 _AGE = re.compile(
-    r"[#\s]<?(?:[Aa]ge|AGE)>?:[ \t]*(\d{1,3}(?:\.\d+)?)(?: ?(?:y|years?)\b)?(?=\s*(?:$|#|<|[A-Z]))"
+    r"(?:#[ \t]*<?|<|  |\t)(?:[Aa]ge|AGE)>?:[ \t]*(\d{1,3}(?:\.\d+)?)"
+    r"(?: ?(?:y|years?)\b)?(?=\s*(?:$|#|<|[A-Z]))"
 )
 _SEX = re.compile(r"[#\s]<?(?:[Ss]ex|SEX|[Gg]ender)>?:[ \t]*([MmFf])(?i:ale|emale)?\b")
 _MIT_BIH = re.compile(r"# *(\d{1,3}|-1|\?) +([MF?])(?: +[-\d?]+ +[-\d?]+ +x\d)? *(?:\n|$)")
