@@ -19,3 +19,7 @@ class RecordError(DelinError, ValueError):
 
 class NoEcgError(RecordError):
     """A record is sound but holds no ECG. It is skipped."""
+
+
+class UnreachableError(RecordError):
+    """A server did not deliver, however often it was asked."""

@@ -11,7 +11,7 @@ import importlib
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
-from gpu_delin.errors import NoEcgError, RecordError
+from gpu_delin.errors import NoEcgError, RecordError, UnreachableError
 from gpu_delin.io.fs import scratch, tar, zip_index
 from gpu_delin.io.fs.file import DiskFile, File
 from gpu_delin.io.fs.index import Index
@@ -99,7 +99,7 @@ def open_record(source: Source, options: ReadOptions = _DEFAULTS) -> Record:
     except OSError as error:
         raise RecordError(f"cannot read {file.name}: {error.strerror or error}") from error
     except RecordError as error:
-        if isinstance(error, NoEcgError) or holds_signal(source):
+        if isinstance(error, NoEcgError | UnreachableError) or holds_signal(source):
             raise
         raise NoEcgError(str(error)) from error
     if record.n_samples > MAX_RECORD_DAYS * 86_400 * record.fs:

@@ -12,6 +12,7 @@ import scipy.io
 
 from gpu_delin.io import ReadOptions, find_sources, open_record, open_records
 from gpu_delin.record import SAMPLE_TYPES
+from tests.io.carts import files as carts
 from tests.io.recordings import (
     assert_windows_match_whole,
     csv_text,
@@ -58,6 +59,7 @@ WRITERS = {
     "npz": lambda folder: np.savez_compressed(folder / "r.npz", ecg=X / 8),
     "csv": lambda folder: (folder / "r.csv").write_text(csv_text(X)),
     "csv.gz": lambda folder: (folder / "r.csv.gz").write_bytes(gzip.compress(csv_text(X).encode())),
+    **{name: lambda folder, name=name: carts.write_cart(folder / name) for name in carts.WRITERS},
 }
 PLACES = {
     "disk": lambda folder, serve: folder,

@@ -1,4 +1,7 @@
-"""Which files of one folder, wherever it lies, are records, and what they are called."""
+"""Which files of one folder, wherever it lies, are records, and what they are called.
+
+A server that is lost meanwhile ends the listing: a guess could give records other names.
+"""
 
 import itertools
 import logging
@@ -6,7 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
 
-from gpu_delin.errors import RecordError
+from gpu_delin.errors import RecordError, UnreachableError
 from gpu_delin.io.fs import scratch
 from gpu_delin.io.fs.file import File, leads_outside, printable
 from gpu_delin.io.fs.in_flight import in_flight
@@ -145,6 +148,8 @@ def _parts_of_wfdb_records(listing: Listing, headers: dict[str, str]) -> set[str
     def header_of(name: str) -> Header:
         try:
             return read_header(listing.file(name))
+        except UnreachableError:
+            raise
         except (OSError, RecordError):
             return Header(None, 0)
 
@@ -169,6 +174,8 @@ def _file_sources(name: str, format_name: str, path: str, member: str | None) ->
         for label, row in list_rows(file_at(path, member)):
             own_name = f"{name}/{label}" if label else name
             yield Source(own_name, format_name, path, member, row, None, scratch.own_folder())
+    except UnreachableError:
+        raise
     except Exception:  # it will fail alone when it is opened
         yield Source(name, format_name, path, member)
 
@@ -192,6 +199,8 @@ def archive_sources(path: str, top: str, prefix: str, others: Counter[str]) -> I
                 listing = Listing(path, folder, prefix + printable(below), files, has_subfolder)
                 sources = folder_sources(listing, others)
                 yield from _as_stored(sources, files) if index.is_solid else sources
+    except UnreachableError:
+        raise
     except (OSError, RecordError) as error:
         name = prefix[:-1] or split_extension(archive.name)[0]
         yield Source(name, "", path, problem=printable(str(error)))

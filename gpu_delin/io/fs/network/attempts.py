@@ -14,7 +14,7 @@ from typing import IO, NamedTuple, TypeVar
 import aiohttp
 from fsspec.asyn import get_loop, sync
 
-from gpu_delin.errors import RecordError
+from gpu_delin.errors import RecordError, UnreachableError
 from gpu_delin.io.fs.urls import without_credentials
 
 T = TypeVar("T")
@@ -73,7 +73,7 @@ def retrying(url: str, request: Callable[[], Awaitable[T]]) -> T:
             host.is_down = False
             return result
     host.is_down = not cause.startswith("HTTP")
-    raise RecordError(f"cannot fetch {shown}: {cause}, in {attempts} attempts")
+    raise UnreachableError(f"cannot fetch {shown}: {cause}, in {attempts} attempts")
 
 
 async def _explained(request: Callable[[], Awaitable[T]]) -> T:

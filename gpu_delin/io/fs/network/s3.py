@@ -9,6 +9,7 @@ from typing import Any
 import fsspec
 
 from gpu_delin.errors import DelinError
+from gpu_delin.io.fs.in_flight import MAX_IN_FLIGHT
 from gpu_delin.io.fs.network.attempts import (
     PassingError,
     Reply,
@@ -36,12 +37,18 @@ def list_keys(folder: str) -> Iterator[str]:
         request["ContinuationToken"] = page["NextContinuationToken"]
 
 
-@functools.cache  # one session for all threads: fsspec would make one for each
 def _s3() -> Any:
-    config = {"max_pool_connections": 100, "retries": {"total_max_attempts": 1}}
-    is_signed = os.environ.get(SIGN_VARIABLE, "0") not in ("", "0")
+    endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
+    return _filesystem(os.environ.get(SIGN_VARIABLE, "0") not in ("", "0"), endpoint)
+
+
+@functools.cache  # one session for all threads: fsspec would make one for each
+def _filesystem(is_signed: bool, endpoint: str | None) -> Any:
+    config = {"max_pool_connections": 2 * MAX_IN_FLIGHT, "retries": {"total_max_attempts": 1}}
     try:
-        return fsspec.filesystem("s3", anon=not is_signed, config_kwargs=config)
+        return fsspec.filesystem(
+            "s3", anon=not is_signed, endpoint_url=endpoint, config_kwargs=config
+        )
     except ImportError as error:
         raise DelinError("reading from S3 needs s3fs: pip install s3fs") from error
 

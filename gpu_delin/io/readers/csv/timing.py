@@ -192,4 +192,6 @@ def _roundest(rate: float, doubt: float) -> float:
     """Return the plainest number that the stamps cannot tell from `rate`."""
     usual = min(_USUAL_RATES_HZ, key=lambda usual: abs(usual - rate))
     candidates = (usual, *(round(rate, decimals) for decimals in range(9)))
-    return float(next((c for c in candidates if abs(c - rate) <= rate * np.clip(doubt, 1e-9, 0.01)), rate))
+    return float(
+        next((c for c in candidates if abs(c - rate) <= rate * np.clip(doubt, 1e-9, 0.01)), rate)
+    )
