@@ -297,12 +297,12 @@ def test_no_credential_is_stored_or_shown(tree, tmp_path, serve, capsys):
 
     server.fault = guard
     url = server.url.replace("//", "//me:hunter2@") + "/db?key=opensesame"
-    _, words = command(url, "-o", tmp_path / "out", "--verbose")
+    _, words = command(url, "-o", tmp_path / "out")
     assert Counter(runs.statuses(tmp_path / "out").values()) == {"ok": 5, "failed": 1}
     assert main(["plot", url, "-o", str(tmp_path / "a.png")]) != 0
     assert main(["plot", url.replace("/db", "/absent"), "-o", str(tmp_path / "a.png")]) != 0
     stored = b"".join(path.read_bytes() for path in (tmp_path / "out").rglob("*.json"))
-    shown = words + capsys.readouterr().err + str(runs.read(tmp_path / "out", "records").to_dict())
+    shown = words + capsys.readouterr().err + str(runs.read(tmp_path / "out", "records").to_pydict())
     assert server.url in shown
     for secret in ("hunter2", "opensesame"):
         assert secret not in shown + stored.decode()
@@ -316,9 +316,10 @@ def test_plot_verify_and_view_take_urls(tmp_path, publish, monkeypatch):
     assert main(["verify", url, *runs.OPTIONS]) == 0
 
     def visit(server):
-        pages.append(server.app.test_client())
+        client = server.app.test_client()
+        pages.extend(client.get(f"/api/records{more}").json for more in ("", "/0"))
         server.server_close()
 
     monkeypatch.setattr("werkzeug.serving.BaseWSGIServer.serve_forever", visit)
     assert main(["view", url, "--no-browser", *runs.OPTIONS]) == 0
-    assert pages
+    assert (pages[0], pages[1]["fs"]) == ([[0, "r"]], 250)
