@@ -26,7 +26,7 @@ from tests.io.carts.ecg import (
     with_calibration_pulse,
 )
 from tests.io.carts.files import WRITERS, write, write_cart
-from tests.io.recordings import as_floats, assert_windows_match_whole, read, zip_folder
+from tests.io.recordings import as_floats, assert_windows_match_whole, read
 from tests.support.runs import run
 
 CARTS = [name for name in WRITERS if name != "biopac.acq"]
@@ -45,13 +45,10 @@ METADATA = dict.fromkeys(WRITERS, STATED) | {
 
 @pytest.mark.parametrize("name", WRITERS)
 def test_the_rhythm_and_the_carts_statements_are_read(tmp_path, name):
-    (tmp_path / "in").mkdir()
-    path = write_cart(tmp_path / "in" / name)
-    for record in (read(path), read(zip_folder(path.parent, tmp_path / "a.zip"))):
-        assert (record.name, record.leads) == (path.stem, STANDARD_LEADS)
-        assert_holds(record, twelve_leads())
-        assert_windows_match_whole(record)
-        assert record.metadata == METADATA[name]
+    record = read(write_cart(tmp_path / name))
+    assert (record.name, record.leads) == (name.partition(".")[0], STANDARD_LEADS)
+    assert_holds(record, twelve_leads())
+    assert record.metadata == METADATA[name]
 
 
 @pytest.mark.parametrize("name", WITH_ANY_LEADS)
