@@ -40,7 +40,8 @@ def intact_parts(transaction: Transaction, shard: Shard) -> Iterator[tuple[str, 
     for part in filter(layout.OUR_PART.fullmatch, layout.part_names(out, *SCHEMAS, layout.INDEX)):
         origins = part_index.read_origins(out, part)
         names = list(_names_in_records(out, part) if origins is None else origins)
-        if names and not any(map(shard.holds, names)):
+        is_known = origins is not None or names
+        if shard.total > 1 and is_known and not any(map(shard.holds, names)):
             continue
         if origins is not None and part_index.has_intact_files(out, part):
             yield part, origins
