@@ -48,7 +48,6 @@ def additions_table(ludb: Ludb) -> str:
     variants = {
         **SETTINGS,
         **{f"`{name} = {str(off).lower()}`": {name: off} for name, off in AS_PRINTED.items()},
-        "`scale_step = 5`": {"scale_step": 5},
     }
     rows = []
     for name, params in variants.items():

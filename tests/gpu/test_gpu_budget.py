@@ -20,7 +20,7 @@ MAX_LAUNCHES = {
     "atrousnet": 11,
     "kalyakulina": 13,
     "vitek": 12,
-    "yochum": 34,
+    "yochum": 35,
     "zhao": 8,
     "costa": 8,
 }

@@ -302,7 +302,9 @@ def test_no_credential_is_stored_or_shown(tree, tmp_path, serve, capsys):
     assert main(["plot", url, "-o", str(tmp_path / "a.png")]) != 0
     assert main(["plot", url.replace("/db", "/absent"), "-o", str(tmp_path / "a.png")]) != 0
     stored = b"".join(path.read_bytes() for path in (tmp_path / "out").rglob("*.json"))
-    shown = words + capsys.readouterr().err + str(runs.read(tmp_path / "out", "records").to_pydict())
+    shown = (
+        words + capsys.readouterr().err + str(runs.read(tmp_path / "out", "records").to_pydict())
+    )
     assert server.url in shown
     for secret in ("hunter2", "opensesame"):
         assert secret not in shown + stored.decode()

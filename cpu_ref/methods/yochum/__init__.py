@@ -8,16 +8,19 @@ import numpy as np
 
 from cpu_ref.dsp.cwt import Transform
 from cpu_ref.methods.common.remove_waves import bridge
+from cpu_ref.methods.yochum.best_scale import best_scale_magnitudes
 from cpu_ref.methods.yochum.boundaries import fuse, has_steady_pr, lead_marks
-from cpu_ref.methods.yochum.lead_masks import best_scale_magnitudes, lead_mask
+from cpu_ref.methods.yochum.lead_masks import lead_mask
 from cpu_ref.methods.yochum.parameters import (
     AS_PRINTED,
     BLOCK,
     CONFIG,
     Parameters,
     Rule,
+    first_pass,
     mask_bank,
     rule_for,
+    sharpness_bank,
     slope_bank,
 )
 from cpu_ref.methods.yochum.voting import TAKEN, ZONE, regions, vote
@@ -51,9 +54,13 @@ def _find_waves(
     bank = mask_bank(rule.kind, parameters)
     transform = Transform(signal, bank.most_parts, repeat_ends=True)
     searched = live & (region == ZONE)
-    magnitudes = best_scale_magnitudes(transform, bank) * searched
+    coarse = first_pass(rule.kind, parameters).tolist()
+    magnitudes = searched * np.array(
+        [best_scale_magnitudes(transform, bank, coarse, lead) for lead in range(len(signal))]
+    )
     masks = np.array([lead_mask(magnitude, rule) for magnitude in magnitudes]) & searched
-    spans = vote(masks, magnitudes, live, region == TAKEN, rule)
+    sharpness = np.abs(transform.at(sharpness_bank(), 0)) if rule.blunt_t else np.zeros_like(signal)
+    spans = vote(masks, magnitudes, sharpness, live, region == TAKEN, rule)
     slopes = np.abs(transform.at(slope_bank(rule.kind), 0))
     leads = [
         lead_marks(spans, *of_lead, region == TAKEN, rule)

@@ -1,21 +1,13 @@
-"""One lead's mask: its best scale, the threshold from its maxima's centroid, and morphology."""
+"""One lead's mask: the threshold from its maxima's centroid, and morphology."""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from cpu_ref.dsp.cwt import FilterBank, Transform
 from cpu_ref.dsp.masks import dilate, erode
 from cpu_ref.methods.yochum.parameters import BINS_PER_UNIT, BLOCK, Rule
 from cpu_ref.types import Floats, Mask
 
 SIDE_BLOCKS = 25  # 2.5 s hold a beat at any heart rate above 24 bpm
-
-
-def best_scale_magnitudes(transform: Transform, bank: FilterBank) -> Floats:
-    """Return each lead's |C| at the scale a0 that has its largest coefficient."""
-    largest = [np.abs(transform.whole_tiles_at(bank, k)).max(axis=1) for k in range(len(bank))]
-    best = enumerate(np.argmax(largest, axis=0).tolist())
-    return np.abs([transform.at(bank, k, slice(lead, lead + 1))[0] for lead, k in best])
 
 
 def lead_mask(magnitude: Floats, rule: Rule) -> Mask:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cpu_ref.dsp.cwt import FilterBank, filter_bank
 from cpu_ref.parameters import MethodParameters, of_wave, parameter
@@ -15,7 +16,10 @@ BINS_PER_UNIT = np.float32(16384)  # coefficients are summed as integers, in any
 
 SLOPE_WAVELET = "gaus1"
 SLOPE_SCALES = (6, 4, 12)  # P, QRS, T
-NARROWEST_QRS_SCALE = 20  # below it nothing is damped, or pacing spikes would win
+NARROWEST_QRS_SCALE = 23  # below it nothing is damped, or pacing spikes would win
+SHARPNESS_WAVELET, SHARPNESS_SCALE = "db2", 8
+COARSE_RATIO = 1.5  # of neighbouring scales on the first pass
+FINEST_COARSE_SCALE = 6
 SHARE = (0, 1)
 
 
@@ -24,6 +28,7 @@ class Parameters(MethodParameters):
     order: int = parameter(2, "order of the Daubechies wavelet", between=(1, 10))
     largest_scale: int = parameter(100, "last scale searched, at 500 Hz", between=(1, 200))
     scale_step: int = parameter(1, "step between the scales searched", between=(1, 50))
+    coarse_to_fine: bool = parameter(True, "try a few scales, then close in on the best of them")
     p_scale: int = parameter(35, "scale at which what remains is read", between=(1, 200))
 
     qrs_closing_ms: float = parameter(48.0, "holes in the mask that are closed", between=(0, 200))
@@ -34,7 +39,7 @@ class Parameters(MethodParameters):
     p_erosion_ms: float = parameter(6.0, "the same for P", between=(0, 100))
 
     scale_damping: float = parameter(
-        1.0, "power of the scale by which QRS coefficients are divided", between=SHARE
+        2.0, "power of the scale by which QRS coefficients are divided", between=(0, 4)
     )
 
     adaptive_threshold: bool = parameter(True, "weigh maxima by height, and take nearby ones only")
@@ -42,6 +47,9 @@ class Parameters(MethodParameters):
     t_threshold: float = parameter(0.55, "the same for T", between=(0.05, 2))
     p_threshold: float = parameter(0.45, "the same for P", between=(0.05, 2))
 
+    blunt_t: float = parameter(
+        0.6, "a run with less of the last QRS's sharpness is its T wave", between=SHARE
+    )
     least_agreement: float = parameter(0.4, "share of the leads that a wave needs", between=SHARE)
     beat_zones: bool = parameter(True, "look for one T after each QRS, and one P before it")
     steady_pr: bool = parameter(True, "drop a P whose PR is unlike that of nearby beats")
@@ -57,8 +65,10 @@ class Parameters(MethodParameters):
 
 # Turns off all that the paper does not have.
 AS_PRINTED = {
+    "coarse_to_fine": False,
     "scale_damping": 0,
     "adaptive_threshold": False,
+    "blunt_t": 0,
     "least_agreement": 0,
     "beat_zones": False,
     "steady_pr": False,
@@ -76,6 +86,7 @@ class Rule:
     lowest_threshold: float
     closing: int  # radius
     erosion: int
+    blunt_t: float
     least_agreement: float
     zoned: bool
     steady_pr: bool
@@ -107,6 +118,7 @@ def rule_for(kind: int, parameters: Parameters) -> Rule:
         lowest_threshold=lowest_threshold,
         closing=CONFIG.samples(own("closing_ms") / 2),
         erosion=CONFIG.samples(own("erosion_ms")),
+        blunt_t=parameters.blunt_t if kind == QRS else 0,
         least_agreement=parameters.least_agreement,
         zoned=parameters.beat_zones and kind != QRS,
         steady_pr=parameters.steady_pr and kind == P,
@@ -121,11 +133,27 @@ def rule_for(kind: int, parameters: Parameters) -> Rule:
     )
 
 
+def _scales(kind: int, parameters: Parameters) -> tuple[int, ...]:
+    searched = range(parameters.largest_scale, 0, -parameters.scale_step)[::-1]
+    return (parameters.p_scale,) if kind == P else tuple(searched)
+
+
+@lru_cache(maxsize=8)
+def first_pass(kind: int, parameters: Parameters) -> NDArray[np.int32]:
+    """Return the indexes in `mask_bank` of the scales that are always tried."""
+    scales = np.array(_scales(kind, parameters))
+    if not parameters.coarse_to_fine:
+        return np.arange(len(scales), dtype=np.int32)
+    coarse = [float(scales[-1])]
+    while coarse[-1] > FINEST_COARSE_SCALE:
+        coarse.append(coarse[-1] / COARSE_RATIO)
+    return np.unique([np.abs(scales - scale).argmin() for scale in coarse]).astype(np.int32)
+
+
 @lru_cache(maxsize=8)
 def mask_bank(kind: int, parameters: Parameters) -> FilterBank:
     """Return the filters among which each lead picks the one that makes its mask."""
-    searched = range(parameters.largest_scale, 0, -parameters.scale_step)[::-1]
-    scales = (parameters.p_scale,) if kind == P else tuple(searched)
+    scales = _scales(kind, parameters)
     damping = parameters.scale_damping if kind == QRS else 0
     gains = (1 / max(scale / NARROWEST_QRS_SCALE, 1) ** damping for scale in scales)
     return filter_bank(f"db{parameters.order}", scales, tuple(gains))
@@ -133,3 +161,7 @@ def mask_bank(kind: int, parameters: Parameters) -> FilterBank:
 
 def slope_bank(kind: int) -> FilterBank:
     return filter_bank(SLOPE_WAVELET, (SLOPE_SCALES[kind],))
+
+
+def sharpness_bank() -> FilterBank:
+    return filter_bank(SHARPNESS_WAVELET, (SHARPNESS_SCALE,))

@@ -17,6 +17,7 @@ T_LATEST_PERCENT_OF_RR = 65
 P_EARLIEST = CONFIG.samples(300)  # before the QRS onset
 P_LATEST = CONFIG.samples(10)
 REFRACTORY = CONFIG.samples(180)
+T_PEAK_LATEST = CONFIG.samples(420)  # after the QRS
 # This near a wave twice as strong, a run is not of the same kind.
 SHADOW_BEFORE, SHADOW_AFTER = CONFIG.samples(280), CONFIG.samples(400)
 
@@ -28,6 +29,7 @@ class Span(NamedTuple):
     strongest: int
     last: int
     strength: np.float32
+    sharpness: np.float32
 
 
 def regions(n: int, fused: list[Rows], rule: Rule) -> Ints:
@@ -58,7 +60,9 @@ def _p_zone(fused: list[Rows], beat: int) -> tuple[int, int]:
     return offsets[offsets < onset].max(initial=max(onset - P_EARLIEST, 0)), onset - P_LATEST
 
 
-def vote(masks: Mask, magnitudes: Floats, live: Mask, taken: Mask, rule: Rule) -> list[Span]:
+def vote(
+    masks: Mask, magnitudes: Floats, sharpness: Floats, live: Mask, taken: Mask, rule: Rule
+) -> list[Span]:
     """Return the runs in which the reliability index (equation 5) is above its mean."""
     index = masks.sum(axis=0)
     needed = np.float32(rule.least_agreement) * live.sum(axis=0).astype(np.float32)
@@ -67,12 +71,21 @@ def vote(masks: Mask, magnitudes: Floats, live: Mask, taken: Mask, rule: Rule) -
     spans: list[Span] = []
     for first, last in find_runs(reliable).tolist():
         strongest = first + int(strength[first : last + 1].argmax())
-        span = Span(first, strongest, last, strength[strongest])
+        sharpest = reduce(np.add, sharpness[:, first : last + 1].max(axis=1))
+        span = Span(first, strongest, last, strength[strongest], sharpest)
+        if spans and _is_t_wave_of(spans[-1], span, rule):
+            continue
         if not spans or not _compete(spans[-1], span, taken, rule):
             spans.append(span)
         elif span.strength > spans[-1].strength:
             spans[-1] = span
     return spans
+
+
+def _is_t_wave_of(earlier: Span, later: Span, rule: Rule) -> bool:
+    """A T wave may be taller than its QRS and as steep, but it bends less sharply."""
+    soon = later.strongest - earlier.strongest < T_PEAK_LATEST
+    return soon and bool(later.sharpness < np.float32(rule.blunt_t) * earlier.sharpness)
 
 
 def _compete(earlier: Span, later: Span, taken: Mask, rule: Rule) -> bool:

@@ -3,10 +3,19 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cpu_ref.dsp.cwt import FilterBank
 from cpu_ref.methods.yochum import ORDER
-from cpu_ref.methods.yochum.parameters import Parameters, Rule, mask_bank, rule_for, slope_bank
+from cpu_ref.methods.yochum.parameters import (
+    Parameters,
+    Rule,
+    first_pass,
+    mask_bank,
+    rule_for,
+    sharpness_bank,
+    slope_bank,
+)
 from cpu_ref.types import QRS, WAVE
 from gpu_delin.devices.base import Buffer, Queue
 from gpu_delin.devices.signatures import element_type
@@ -23,6 +32,7 @@ class Search:
     regions: Buffer
     magnitudes: Buffer
     slopes: Buffer
+    sharpness: Buffer
     masks: Buffer
     spans: Buffer
     span_counts: Buffer
@@ -34,7 +44,8 @@ class Search:
         return cls(
             regions=queue.empty((windows, batch.stride), np.uint8),
             magnitudes=queue.empty((n_samples + OVERRUN,), np.float32),
-            slopes=queue.empty((n_samples,), np.float32),
+            slopes=queue.empty((n_samples + OVERRUN,), np.float32),
+            sharpness=queue.empty((n_samples + OVERRUN,), np.float32),
             masks=queue.empty((n_samples,), np.uint8),
             spans=queue.empty(
                 (windows, lists.capacity), element_type("methods/yochum/voting", "Span")
@@ -54,9 +65,13 @@ def delineate(queue: Queue, batch: Batch, parameters: Parameters) -> WaveLists:
             batch = _without(queue, batch, lists, ORDER[step - 1])
         rule = rule_for(kind, parameters)
         tiles.fill(queue, batch.signal, batch.lengths, repeat_ends=True)
-        _best_scale_magnitudes(queue, batch, tiles, mask_bank(kind, parameters), search.magnitudes)
+        bank = mask_bank(kind, parameters)
+        scales = _best_scales(queue, batch, tiles, bank, first_pass(kind, parameters))
+        _magnitudes(queue, batch, tiles, bank, search.magnitudes, scales)
         if rule.trim:
-            _best_scale_magnitudes(queue, batch, tiles, slope_bank(kind), search.slopes)
+            _magnitudes(queue, batch, tiles, slope_bank(kind), search.slopes)
+        if rule.blunt_t:
+            _magnitudes(queue, batch, tiles, sharpness_bank(), search.sharpness)
         _find_spans(queue, batch, lists, search, rule)
         _mark_waves(queue, batch, lists, search, rule)
     return lists
@@ -75,19 +90,36 @@ def _without(queue: Queue, batch: Batch, lists: WaveLists, kind: int) -> Batch:
     return replace(batch, signal=out)
 
 
-def _best_scale_magnitudes(
-    queue: Queue, batch: Batch, tiles: Tiles, bank: FilterBank, out: Buffer
+def _best_scales(
+    queue: Queue, batch: Batch, tiles: Tiles, bank: FilterBank, coarse: NDArray[np.int32]
+) -> Buffer | None:
+    if len(bank) == 1:
+        return None
+    scales = queue.empty((batch.n_rows,), np.int32)
+    queue.launch(
+        "methods/yochum/best_scale.search",
+        batch.n_rows,
+        batch=batch,
+        tiles=tiles,
+        bank=device_bank(queue, bank),
+        first_pass=queue.constant(coarse),
+        n_first=len(coarse),
+        scales=scales,
+    )
+    return scales
+
+
+def _magnitudes(
+    queue: Queue,
+    batch: Batch,
+    tiles: Tiles,
+    bank: FilterBank,
+    out: Buffer,
+    scales: Buffer | None = None,
 ) -> None:
     common = {"batch": batch, "tiles": tiles, "bank": device_bank(queue, bank)}
-    largest = None
-    if len(bank) > 1:
-        largest = queue.empty((tiles.count, len(bank)), np.float32)
-        blocks = tiles.blocks_for(len(bank))
-        queue.launch(
-            "methods/yochum/lead_masks.largest_coefficients", blocks, **common, largest=largest
-        )
     queue.launch(
-        "methods/yochum/lead_masks.magnitudes", tiles.count, **common, largest=largest, out=out
+        "methods/yochum/best_scale.magnitudes", tiles.count, **common, scales=scales, out=out
     )
 
 
@@ -109,7 +141,8 @@ def _find_spans(queue: Queue, batch: Batch, lists: WaveLists, search: Search, ru
         **common,
         capacity=lists.capacity,
         integers=queue.scratch(windows, (2, stride + 1), np.int32),
-        strength=queue.scratch(windows, (stride,), np.float32),
+        strength=queue.scratch(windows, (stride + OVERRUN,), np.float32),
+        sharpness=queue.scratch(windows, (stride,), np.float32),
         needed=queue.scratch(windows, (batch.live_stride,), np.float32),
         reliable=queue.scratch(windows, (stride,), np.uint8),
     )

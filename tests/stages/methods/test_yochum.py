@@ -10,8 +10,9 @@ import gpu_delin
 from bench.accuracy.held_out import held_out
 from cpu_ref.dsp.cwt import Transform
 from cpu_ref.methods.yochum import AS_PRINTED, Parameters
-from cpu_ref.methods.yochum.lead_masks import best_scale_magnitudes, block_thresholds
-from cpu_ref.methods.yochum.parameters import mask_bank, rule_for
+from cpu_ref.methods.yochum.best_scale import best_scale, best_scale_magnitudes
+from cpu_ref.methods.yochum.lead_masks import block_thresholds
+from cpu_ref.methods.yochum.parameters import first_pass, mask_bank, rule_for
 from cpu_ref.types import QRS
 from gpu_delin.api import result_of
 from gpu_delin.engine import Engine
@@ -78,12 +79,52 @@ def test_any_mix_of_switches_gives_the_references_rows(n, noise_mv, base, turned
     assert_equals_reference(signal, base | {name: AS_PRINTED[name] for name in turned_off})
 
 
-def test_the_search_finds_the_scale_of_a_wavelet_in_the_signal():
+@pytest.mark.parametrize("coarse_to_fine", [False, True])
+def test_the_search_finds_the_scale_of_a_wavelet_in_the_signal(coarse_to_fine):
     impulse = np.float32(np.arange(2000) == 1000)
     wavelet_at_38 = gpu_delin.cwt(impulse, [38], "db2", "cpu")[:, ::-1]
-    bank = mask_bank(QRS, Parameters(**AS_PRINTED))
+    parameters = Parameters(scale_damping=0, coarse_to_fine=coarse_to_fine)
+    bank, coarse = mask_bank(QRS, parameters), first_pass(QRS, parameters).tolist()
+    assert len(coarse) == (8 if coarse_to_fine else 100)
     transform = Transform(wavelet_at_38, bank.most_parts, repeat_ends=True)
-    assert (best_scale_magnitudes(transform, bank) == np.abs(transform.at(bank, 37))).all()
+    found = best_scale_magnitudes(transform, bank, coarse, lead=0)
+    assert (found == np.abs(transform.at(bank, 37))).all()
+
+
+def test_coarse_to_fine_finds_any_single_peak_in_a_few_tries():
+    for peak in range(100):
+        tried = []
+
+        def largest(scale, tried=tried, peak=peak):
+            tried.append(scale)
+            return -abs(scale - peak)
+
+        assert best_scale(largest, first_pass(QRS, Parameters()).tolist(), 100) == peak
+        assert len(tried) == len(set(tried)) <= 18
+
+
+@pytest.mark.parametrize("params", [{}, {"scale_step": 3, "largest_scale": 190}])
+def test_kernels_close_in_on_the_references_scales(backend, params):
+    assert_equals_reference(generate_ecg(4, seed=5).mv[:, 6:8], params, backend)
+
+
+@pytest.mark.parametrize("leads", [slice(None), slice(1, 2)], ids=["12 leads", "lead II"])
+@pytest.mark.parametrize("height", [1.3, -1.3, 2])
+def test_t_waves_taller_than_the_qrs_are_not_beats(height, leads):
+    ecg = generate_ecg(heart_rate_bpm=65)
+    lags = np.arange(len(ecg.mv))[:, None] - ecg.truth["T"][:, 1]
+    peaked = np.exp(-0.5 * (lags / 20) ** 2).sum(axis=1)
+    tall = (ecg.mv + height * np.outer(peaked, np.ptp(ecg.mv, axis=0)))[:, leads]
+
+    def is_found(wave, params):
+        waves, truth = delineate(tall, params).waves, ecg.truth[wave][1:-1, 1]
+        peaks = waves.query("channel == -1 and wave == @wave")["peak"].to_numpy()
+        inner = peaks[(peaks > truth[0] - 30) & (peaks < truth[-1] + 30)]
+        return len(inner) == len(truth) and np.abs(inner - truth).max() <= 20
+
+    assert is_found("QRS", {})
+    assert is_found("T", {})
+    assert tall.shape[1] == 1 or not is_found("QRS", {"scale_damping": 1, "blunt_t": 0})
 
 
 def test_the_printed_threshold_is_the_centroid_of_the_maxima():

@@ -1,5 +1,6 @@
 // yochum, wave by wave: each lead's marks, and the fused ones.
 #include "methods/yochum/common.h"
+#include "portable/search.h"
 
 constexpr int PR_NEIGHBOURS = 3, PR_TOLERANCE = 14 / SAMPLE_MS, PR_SUPPORT = 2;
 
@@ -31,19 +32,22 @@ DEVICE float background(const float* slope, int n) {
 
 DEVICE Interval trimmed(const Span& span, Interval limits, const float* slope, float noise,
                         const u8* region, const Rule& rule) {
-    float steepest = 0;
-    for (int i = span.first; i <= span.last; ++i) steepest = vmax(steepest, slope[i]);
+    const auto slopes = [=](int i) { return load(slope + i); };
+    const float steepest = largest(span.first, span.last + 1, 0.0f, slopes);
     const auto level_off = [&](int edge, int step, int limit, float share) {
+        const float level = vmax(share * steepest, noise);
         for (int at = edge;
              at != limit && vabs(at - edge) < rule.quiet && region[at + step] != TAKEN;) {
             at += step;
-            if (slope[at] > vmax(share * steepest, noise)) edge = at;
+            if (slope[at] > level) edge = at;
         }
         return edge;
     };
-    int first = span.first, last = span.last;
-    while (slope[first] < rule.first_flank * steepest) ++first;
-    while (slope[last] < rule.last_flank * steepest) --last;
+    const auto flank = [&](int from, int to, int side, float share) {
+        return seek(from, to, side, [&](int i) { return slopes(i) >= share * steepest; });
+    };
+    const int first = flank(span.first, span.last, RIGHT, rule.first_flank);
+    const int last = flank(span.last, span.first, LEFT, rule.last_flank);
     return {level_off(first, -1, limits.first, rule.onset_slope),
             level_off(last, 1, limits.last, rule.offset_slope)};
 }
@@ -59,13 +63,10 @@ DEVICE Interval masked_part(const Span& span, const u8* mask) {
 DEVICE int farthest_from_chord(const float* signal, Interval wave, const Span& span) {
     const float start = signal[wave.first];
     const float rise = (signal[wave.last] - start) / float(vmax(wave.last - wave.first, 1));
-    int peak = vmax(wave.first, span.first);
-    float farthest = 0;
-    for (int i = peak; i <= vmin(wave.last, span.last); ++i) {
-        const float distance = vabs(signal[i] - (start + rise * float(i - wave.first)));
-        if (distance > farthest) farthest = distance, peak = i;
-    }
-    return peak;
+    const int first = vmax(wave.first, span.first), last = vmin(wave.last, span.last);
+    return place_of_largest(first, last + 1, 0.0f, first, [=](int i) {
+        return vabs(load(signal + i) - (start + rise * to_float(lane_numbers() + i - wave.first)));
+    });
 }
 
 DEVICE Wave* candidates_of(const Search& search, const WaveLists& lists, i64 window, int channel) {

@@ -15,7 +15,7 @@ struct Rule {
     bool adaptive;
     float threshold, lowest_threshold;
     int closing, erosion;
-    float least_agreement;
+    float blunt_t, least_agreement;
     bool zoned, steady_pr, trim;
     float onset_slope, offset_slope, first_flank, last_flank, times_background;
     int quiet, reach;
@@ -24,7 +24,7 @@ struct Rule {
 // A run of the fused mask.
 struct Span {
     int first, strongest, last;
-    float strength;
+    float strength, sharpness;
 };
 
 // What the search for one kind of wave hands from kernel to kernel.
@@ -32,6 +32,7 @@ struct Search {
     u8* regions;        // (windows, stride)
     float* magnitudes;  // (rows, stride): |C| at each lead's best scale
     float* slopes;      // (rows, stride): |C| at a fine scale
+    float* sharpness;   // (rows, stride): likewise, for the QRS
     u8* masks;          // (rows, stride)
     Span* spans;        // (windows, capacity)
     int* span_counts;   // (windows)

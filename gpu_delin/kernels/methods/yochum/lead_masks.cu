@@ -1,8 +1,8 @@
-// yochum, lead by lead: the best scale, the threshold and the mask.
+// yochum, lead by lead: the threshold and the mask.
 #include "methods/common/remove_waves.h"
-#include "dsp/cwt.h"
 #include "dsp/masks.h"
 #include "methods/yochum/common.h"
+#include "portable/vec.h"
 
 constexpr int SIDE_BLOCKS = 25;
 
@@ -12,53 +12,6 @@ KERNEL(remove_waves, Batch batch, WaveLists lists, int kind, float* out) {
     const int window = batch.window_of(row);
     bridge(batch.samples(row), out + row * batch.stride, batch.length(row),
            lists.list(window, lists.fused(), kind), lists.count(window, lists.fused(), kind));
-}
-
-// Floats that are not negative are ordered like their bits, which the host compares faster.
-DEVICE Vec greater_magnitude(Vec so_far, Vec value) {
-#if ON_GPU
-    return vmax(so_far, vabs(value));
-#else
-    const IntVec a = IntVec(so_far), b = IntVec(vabs(value));
-    return Vec(a < b ? b : a);
-#endif
-}
-
-// A block for each tile and scale. Only the largest |C| leaves the chip: (tiles, scales).
-KERNEL(largest_coefficients, Batch batch, Tiles tiles, FilterBank bank, float* largest) {
-    const auto [tile, filter] = tile_and_filter(block::index(), bank.n_filters);
-    if (tile >= tiles.count) return;
-    Vec of_lane = broadcast(0.0f);
-    if (batch.usable[tiles.row(tile)] && tiles.start(tile) < batch.length(tiles.row(tile)))
-        transform_tile(tiles, tile, bank, filter,
-                       [&](i64, Vec c) { of_lane = greater_magnitude(of_lane, c); });
-    const float of_tile = block::max(lane_max(of_lane));
-    if (block::leader()) largest[i64(tile) * bank.n_filters + filter] = of_tile;
-}
-
-// The first of the scales at which any of a row's tiles has the row's largest coefficient.
-DEVICE int best_scale(const float* largest, int n_tiles, int n_scales) {
-    float highest = 0;
-    for (int i : block::each(n_tiles * n_scales)) highest = vmax(highest, largest[i]);
-    highest = block::max(highest);
-    int best = n_scales - 1;
-    for (int i : block::each(n_tiles * n_scales))
-        if (largest[i] == highest) best = vmin(best, i % n_scales);
-    return block::min(best);
-}
-
-// A block for each tile: |C| at the row's best scale, or without `largest` at the bank's first.
-KERNEL(magnitudes, Batch batch, Tiles tiles, FilterBank bank, const float* largest, float* out) {
-    const int tile = int(block::index()), n = batch.length(tiles.row(tile));
-    const i64 row = tiles.row(tile);
-    if (tiles.start(tile) >= n) return;
-    const int n_tiles = tiles.tiles_per_row, n_scales = bank.n_filters;
-    const int scale =
-        largest ? best_scale(largest + row * n_tiles * n_scales, n_tiles, n_scales) : 0;
-    float* const of_row = out + row * batch.stride;
-    transform_tile(tiles, tile, bank, scale, [=](i64 i, Vec c) {
-        if (i < n) store(of_row + i, vabs(c));
-    });
 }
 
 // Sums over the local maxima, for each 100 ms, and the centroids of the stretches that start there.

@@ -1,11 +1,13 @@
 // yochum, across the leads: where a wave is looked for, and where they agree that there is one.
 #include "dsp/masks.h"
 #include "methods/yochum/common.h"
+#include "portable/search.h"
 
 constexpr int T_EARLIEST = 40 / SAMPLE_MS, T_LATEST = 560 / SAMPLE_MS;
 constexpr int T_LATEST_PERCENT_OF_RR = 65;
 constexpr int P_EARLIEST = 300 / SAMPLE_MS, P_LATEST = 10 / SAMPLE_MS;
 constexpr int REFRACTORY = 180 / SAMPLE_MS;
+constexpr int T_PEAK_LATEST = 420 / SAMPLE_MS;
 constexpr int SHADOW_BEFORE = 280 / SAMPLE_MS, SHADOW_AFTER = 400 / SAMPLE_MS;
 
 struct Waves {
@@ -84,6 +86,22 @@ DEVICE void sum_leads(const Batch& batch, const Search& search, i64 window, int 
     }
 }
 
+// The sum over the leads of each one's largest value in a run.
+DEVICE float sharpness_of(const Batch& batch, const Search& search, i64 window, int start,
+                          int stop) {
+    float sum = 0.0f;
+    for (int lead = 0; lead < batch.n_leads; ++lead) {
+        const float* const x = search.sharpness + batch.row(window, lead) * batch.stride;
+        sum += largest(start, stop, 0.0f, [=](int i) { return load(x + i); });
+    }
+    return sum;
+}
+
+DEVICE bool is_t_wave_of(const Span& earlier, const Span& later, const Rule& rule) {
+    return later.strongest - earlier.strongest < T_PEAK_LATEST &&
+           later.sharpness < rule.blunt_t * earlier.sharpness;
+}
+
 DEVICE bool compete(const Span& earlier, const Span& later, const u8* region, const Rule& rule) {
     const int apart = later.strongest - earlier.strongest;
     if (apart < REFRACTORY) return true;
@@ -97,15 +115,16 @@ DEVICE bool compete(const Span& earlier, const Span& later, const u8* region, co
     return rule.adaptive && (hides_earlier || hides_later);
 }
 
-// A block for each window. Scratch: `integers` is (2, stride + 1), `needed` (live_stride), and
-// the others (stride).
+// A block for each window. Scratch: `integers` is (2, stride + 1), `needed` (live_stride),
+// `strength` (stride + MAX_LANES), and the others (stride).
 KERNEL(vote, Batch batch, Search search, Rule rule, int capacity, int* integers, float* strength,
-       float* needed, u8* reliable) {
+       float* sharpness, float* needed, u8* reliable) {
     const i64 window = block::index();
     const int n = batch.lengths[window], stride = batch.stride;
     int* const index = integers + block::slot() * 2 * (stride + 1);
     int* const edges = index + stride + 1;
-    strength += block::slot() * stride;
+    strength += block::slot() * (stride + MAX_LANES);
+    sharpness += block::slot() * stride;
     needed += block::slot() * batch.live_stride;
     reliable += block::slot() * stride;
 
@@ -123,10 +142,10 @@ KERNEL(vote, Batch batch, Search search, Rule rule, int capacity, int* integers,
     const int n_runs = find_runs(reliable, n, edges);
     int* const strongest = index;  // which has done its job
     for (int run : block::each(n_runs)) {
-        int best = edges[2 * run];
-        for (int i = best + 1; i < edges[2 * run + 1]; ++i)
-            if (strength[i] > strength[best]) best = i;
-        strongest[run] = best;
+        const int start = edges[2 * run], stop = edges[2 * run + 1];
+        strongest[run] =
+            place_of_largest(start, stop, -1.0f, start, [=](int i) { return load(strength + i); });
+        sharpness[run] = rule.blunt_t ? sharpness_of(batch, search, window, start, stop) : 0.0f;
     }
     block::sync();
 
@@ -136,7 +155,8 @@ KERNEL(vote, Batch batch, Search search, Rule rule, int capacity, int* integers,
     int count = 0;
     for (int run = 0; run < n_runs; ++run) {
         const int top = strongest[run];
-        const Span span{edges[2 * run], top, edges[2 * run + 1] - 1, strength[top]};
+        const Span span{edges[2 * run], top, edges[2 * run + 1] - 1, strength[top], sharpness[run]};
+        if (count && is_t_wave_of(spans[count - 1], span, rule)) continue;
         if (!count || !compete(spans[count - 1], span, region, rule)) spans[count++] = span;
         else if (span.strength > spans[count - 1].strength) spans[count - 1] = span;
     }
