@@ -1,4 +1,5 @@
-// The à-trous bank with bior1.5, for use inside a method's kernel.py; level k, counted from 1, has the dilation 2^(k-1).
+// The à-trous bank with bior1.5, for use inside a method's kernel. Level k, counted from 1, has the
+// dilation 2^(k-1).
 //
 // Each level works on a tile and leaves it shorter. With tile[0] the sample `start`, after the
 // smoothings of dilations 1 .. d/2 and the difference of dilation d, out[0] is the coefficient of

@@ -34,6 +34,31 @@ DEVICE void fir(int count, const float* taps, int n_taps, UnderTap under_tap, Si
     if (i < count) filter([=](int s) { return i + s * apart < count ? s * apart : 0; });
 }
 
+// `fir` over an aligned tile, which has a Vec of spare room. With vectors as wide as a cache line
+// nearly every load straddles two, so half the sums shuffle theirs together instead.
+template <class Sink>
+DEVICE void fir_tile(const float* tile, int count, const float* taps, int n_taps, Sink sink) {
+    int i = 0;
+#if !ON_GPU && defined(__AVX512F__)
+    constexpr int SUMS = 8;
+    for (; i + SUMS * LANES <= count; i += SUMS * LANES) {
+        Vec sums[SUMS];
+        UNROLL for (int s = 0; s < SUMS; ++s) sums[s] = broadcast(-0.0f);  // unlike 0, keeps -0
+        for (int k = 0; k < n_taps; k += LANES)
+            UNROLL for (int skew = 0; skew < LANES; ++skew) {
+                if (k + skew == n_taps) break;
+                UNROLL for (int s = 0; s < SUMS; ++s) {
+                    const float* const in = tile + i + k + s * LANES;
+                    sums[s] += taps[k + skew] * (s % 2 ? load_skewed(in, skew) : load(in + skew));
+                }
+            }
+        UNROLL for (int s = 0; s < SUMS; ++s) sink(i + s * LANES, sums[s]);
+    }
+#endif
+    fir(count - i, taps, n_taps, [=](int k) { return tile + i + k; },
+        [=](int j, Vec sum) { sink(i + j, sum); });
+}
+
 constexpr int FIR_TILE = 1024;
 constexpr int MAX_FIR_TAPS = 2048;
 
@@ -46,7 +71,7 @@ DEVICE void fir_row(float* __restrict__ out, const float* __restrict__ row, int 
         const int count = vmin(FIR_TILE, n - start);
         load_tile(tile, row, n, start - centre, count + n_taps + LANES);
         block::sync();
-        fir(count, taps, n_taps, [&](int k) { return tile + k; }, [=](int i, Vec sum) {
+        fir_tile(tile, count, taps, n_taps, [=](int i, Vec sum) {
             store(out + start + i, sum);
             prefetch(row + start + FIR_TILE + i);
         });

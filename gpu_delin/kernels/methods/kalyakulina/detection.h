@@ -17,10 +17,10 @@ struct Candidate {
 
 // Some of the candidates, in the order in which the threshold meets them.
 struct Pass {
-    Candidate* splat;
+    Candidate* candidates;
     int first, side, count, origin, length;
 
-    DEVICE Candidate& operator[](int k) const { return splat[first + side * k]; }
+    DEVICE Candidate& operator[](int k) const { return candidates[first + side * k]; }
     DEVICE int time(int k) const { return side * ((*this)[k].at - origin); }
 };
 
