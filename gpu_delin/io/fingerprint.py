@@ -109,7 +109,7 @@ def _sampled_checksum(file: File) -> bytes:
 
 
 def _checksum_of_blocks(file: File, size: int, offsets: range | list[int]) -> bytes:
-    crc, block = 0, np.empty(min(size, BLOCK_BYTES), np.uint8).data
+    crc = 0
     for offset in offsets:
-        crc = deflate.crc32(block[: file.read_some(offset, block)], crc)
+        crc = deflate.crc32(file.part(offset, min(BLOCK_BYTES, size - offset)), crc)
     return _SIZE_AND_CRC.pack(size, crc)
