@@ -1,19 +1,20 @@
-"""Time gpu-delin beside its peers, on one thread. A whole run takes about four minutes."""
+"""Time gpu-delin beside its peers, on one thread. A whole run takes 10 to 20 minutes."""
 
 import argparse
 import sys
 import tempfile
+from collections.abc import Callable
 from contextlib import ExitStack, closing
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from bench.pages import DOCS, replace_block
-from bench.speed import report
-from bench.speed.parts import PARTS, Part
+from bench.speed import previous, report
+from bench.speed.parts import FROM_A_ZIP, PARTS, Contestant, Part
 from bench.speed.rounds import Entry, compete
 from bench.speed.targets import Process, available_targets
 from bench.speed.workload import Workload
-from gpu_delin.devices.host_libraries import INSTRUCTION_SETS, supported_instruction_sets
+from gpu_delin.devices.host_libraries import INSTRUCTION_SETS
 
 PAGE = DOCS / "speed.md"
 CHART = DOCS / "images" / "speed.svg"
@@ -40,28 +41,33 @@ def parse_arguments() -> argparse.Namespace:
         parser.error("--seconds must be above 0, and --hours at least 0.1")
     if args.targets and args.targets[0] == "cuda":
         parser.error("--targets starts with an instruction set, on which the peers run")
-    if absent := set(args.targets or ()) - {*supported_instruction_sets(), *available_targets()}:
+    if absent := set(args.targets or ()) - set(available_targets()):
         parser.error(f"this machine has no {', '.join(sorted(absent))}: leave it out of --targets")
     return args
 
 
+def chosen(part: Part, args: argparse.Namespace) -> list[Contestant]:
+    return [
+        one
+        for one in part.contestants
+        if one.name == part.baseline or any(word in one.name for word in args.only or [""])
+    ]
+
+
 def measure(
-    part: Part,
-    args: argparse.Namespace,
-    workload: Workload,
-    ours: dict[str, Process],
-    peers: Process,
+    part: Part, args: argparse.Namespace, workload: Workload, process_for: Callable[..., Process]
 ) -> report.Figures:
-    best = next(iter(ours))
-    processes = {"ours": ours, "share": {best: ours[best]}, "peer": {best: peers}}
     entries: dict[str, dict[str, Entry]] = {}
-    for one in part.contestants:
-        if one.name == part.baseline or any(word in one.name for word in args.only or [""]):
-            items = one.exercise.items(workload)
-            entries[one.name] = {
-                target: Entry(partial(process.lap, one), items, args.seconds)
-                for target, process in processes[one.role].items()
-            }
+    for one in chosen(part, args):
+        items, entries[one.name] = one.exercise.items(workload), {}
+        for target in args.targets if one.role == "ours" else args.targets[:1]:
+            if not (one.is_previous and target == "cuda"):
+                process = process_for(
+                    target, is_previous=one.is_previous, is_quiet=one.role == "peer"
+                )
+                entries[one.name][target] = Entry(
+                    partial(process.lap, one.exercise), items, args.seconds
+                )
     compete(
         [entry for row in entries.values() for entry in row.values()],
         lambda stage: print(f"{part.title}: {stage}", file=sys.stderr),
@@ -74,7 +80,7 @@ def measure(
 
 def main() -> None:
     args = parse_arguments()
-    targets = args.targets or available_targets()
+    targets = args.targets = args.targets or available_targets()
     signals = "LUDB and MIT-BIH" if args.data else "generated"
     machine = f"{report.describe_machine(targets)} Signals: {signals}."
     print(machine)
@@ -82,12 +88,20 @@ def main() -> None:
         root = Path(stack.enter_context(tempfile.TemporaryDirectory()))
         workload = Workload(root, args.data, args.hours)
         workload.write_resting()
+        contestants = [one for name in args.parts for one in chosen(PARTS[name], args)]
+        if any(one.exercise is FROM_A_ZIP.exercise for one in contestants):
+            workload.write_zips()
         if "holter" in args.parts:
             workload.write_holter()
-        ours = {target: stack.enter_context(closing(Process(target))) for target in targets}
-        peers = stack.enter_context(closing(Process(targets[0])))
+        if any(one.is_previous for one in contestants):
+            previous.build()
+
+        @cache
+        def process_for(target: str, **options: bool) -> Process:
+            return stack.enter_context(closing(Process(target, **options)))
+
         for name in args.parts:
-            figures = measure(PARTS[name], args, workload, ours, peers)
+            figures = measure(PARTS[name], args, workload, process_for)
             table = report.table(PARTS[name], figures, targets)
             print(f"\n{table}", flush=True)
             if args.write:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bench.speed.timing import Exercise, seconds_of
-from bench.speed.workload import DAY_S, HOLTER_HZ, RESTING_HZ, Workload, millivolts, open_path
+from bench.speed.workload import DAY_S, HOLTER_HZ, RESTING_HZ, Workload, millivolts
 
 Signal = NDArray[np.float64]  # (samples, leads), in mV
 
@@ -76,12 +76,12 @@ def holter(peer: str) -> Exercise:
 
 
 def _seconds_a_record(peer: str, headers: Sequence[Path], _backend: str) -> float:
-    return _mean_seconds(peer, [millivolts(open_path(path)) for path in headers], RESTING_HZ)
+    return _mean_seconds(peer, [millivolts(path) for path in headers], RESTING_HZ)
 
 
 def _holter_pieces(workload: Workload) -> list[Signal]:
-    record, piece = open_path(workload.holter), HOLTER_PIECE_S * HOLTER_HZ
-    signal = millivolts(record, min(HOLTER_PIECES * piece, record.n_samples))
+    piece = HOLTER_PIECE_S * HOLTER_HZ
+    signal = millivolts(workload.holter, HOLTER_PIECES * piece)
     return [signal[stop - piece : stop] for stop in range(piece, len(signal) + 1, piece)]
 
 

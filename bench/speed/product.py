@@ -1,4 +1,7 @@
-"""gpu-delin from files to Parquet, and the parts of that which no kernel can make faster."""
+"""gpu-delin from files to Parquet, and the parts of that which no kernel can make faster.
+
+All but `floor` also time the release before, so they use only what both have.
+"""
 
 import tempfile
 import time
@@ -7,18 +10,14 @@ from functools import partial
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
+from unittest.mock import Mock, patch
 
 import numpy as np
 
+import gpu_delin
 from bench.speed.timing import ROUNDS, Exercise, seconds_of
-from bench.speed.workload import DAY_S, RECORDS_A_FOLDER, Workload, open_path
-from gpu_delin import scheduling
+from bench.speed.workload import DAY_S, RECORDS_A_FOLDER, Workload, seconds_in
 from gpu_delin.devices.cpu import CpuQueue
-from gpu_delin.engine import Engine
-from gpu_delin.io import ReadOptions, find_sources, open_record
-from gpu_delin.scheduling import local_worker
-from gpu_delin.store.parquet import PartWriter
 
 READ_SAMPLES = 1 << 15
 
@@ -27,7 +26,7 @@ Cost = Callable[[Sequence[Path], str, str], float]  # of inputs, by a method, on
 
 def whole_run(inputs: Sequence[Path], method: str, backend: str) -> float:
     def run() -> None:
-        summary = scheduling.run(inputs, out, method=method, backend=backend, workers=1)
+        summary = gpu_delin.run(inputs, out, method=method, backend=backend, workers=1)
         if summary.failed or not summary.ok:
             raise RuntimeError(f"{summary.failed} records failed, {summary.ok} did not")
 
@@ -44,13 +43,21 @@ def outside_kernels(inputs: Sequence[Path], method: str, backend: str) -> float:
         launch(*arguments)
         in_kernels.append(time.thread_time() - start)
 
-    in_this_process = patch.object(local_worker, "start_method", return_value=None)
+    # A daemon may have no children, so it does the work itself.
+    in_this_process = patch("multiprocessing.current_process", return_value=Mock(daemon=True))
     with in_this_process, patch.object(CpuQueue, "_launch", timed_launch):
-        return whole_run(inputs, method, backend) - sum(in_kernels)
+        seconds = whole_run(inputs, method, backend)
+    if not in_kernels:
+        raise RuntimeError("the kernels ran where they could not be timed")
+    return seconds - sum(in_kernels)
 
 
 def floor(inputs: Sequence[Path], method: str, backend: str) -> float:
     """Return the time to find and read the records, and to write rows that were made before."""
+    from gpu_delin.engine import Engine
+    from gpu_delin.io import ReadOptions, find_sources, open_record
+    from gpu_delin.store.parquet import PartWriter
+
     options = ReadOptions()
     engine = Engine(method, backend=backend)
     chunks = list(engine.run(open_record(source, options) for source in find_sources(inputs)))
@@ -74,6 +81,10 @@ def resting(cost: Cost, method: str) -> Exercise:
     return Exercise(attrgetter("folders"), partial(_seconds_a_record, cost, method))
 
 
+def zipped(cost: Cost, method: str) -> Exercise:
+    return Exercise(attrgetter("zips"), partial(_seconds_a_record, cost, method))
+
+
 def holter(cost: Cost, method: str) -> Exercise:
     return Exercise(_a_day_a_round, partial(_seconds_a_day, cost, method))
 
@@ -87,5 +98,4 @@ def _a_day_a_round(workload: Workload) -> list[Path]:
 
 
 def _seconds_a_day(cost: Cost, method: str, headers: Sequence[Path], backend: str) -> float:
-    recorded_s = sum(record.n_samples / record.fs for record in map(open_path, headers))
-    return cost(headers, method, backend) * DAY_S / recorded_s
+    return cost(headers, method, backend) * DAY_S / sum(map(seconds_in, headers))

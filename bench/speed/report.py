@@ -9,7 +9,8 @@ import numpy as np
 
 from bench.machine import processor
 from bench.pages import markdown_table
-from bench.speed.parts import Part
+from bench.speed import previous
+from bench.speed.parts import Part, previous_name
 from bench.speed.rounds import Figure
 from gpu_delin.devices import open_device
 
@@ -64,17 +65,40 @@ def table(part: Part, figures: Figures, targets: Sequence[str]) -> str:
         for figure in by_target.values()
         if figure.seconds is None
     )
-    return "\n\n".join([markdown_table(heading, rows), *notes])
+    return "\n\n".join([markdown_table(heading, rows), *_gains(figures, targets), *notes])
+
+
+def _gains(figures: Figures, targets: Sequence[str]) -> list[str]:
+    """Return a table of how many times as fast as the release before each row is, if any."""
+
+    def gain(name: str, target: str) -> str:
+        now, before = (figures[row].get(target) for row in (name, previous_name(name)))
+        if now and before and now.seconds and before.seconds:
+            return f"{before.seconds / now.seconds:.2f}×"
+        return ""
+
+    on_cpu = [target for target in targets if target != "cuda"]
+    heading = [f"against {previous.VERSION}", *(TARGET_NAMES.get(each, each) for each in on_cpu)]
+    rows = [
+        [f"gain, {name}", *(gain(name, target) for target in on_cpu)]
+        for name in figures
+        if previous_name(name) in figures
+    ]
+    return [markdown_table(heading, rows)] if rows else []
 
 
 def draw_chart(path: Path, part: Part, figures: Figures, target: str) -> None:
     import matplotlib.figure
 
-    roles = {contestant.name: contestant.role for contestant in part.contestants}
+    roles = {
+        contestant.name: contestant.role
+        for contestant in part.contestants
+        if not contestant.is_previous
+    }
     bars = sorted(
         (1 / seconds, name)
         for name, by_target in figures.items()
-        if (seconds := by_target[target].seconds) and roles[name] in COLOURS
+        if (seconds := by_target[target].seconds) and roles.get(name) in COLOURS
     )
     rates, names = zip(*bars, strict=True)
     chart = matplotlib.figure.Figure(figsize=(7.5, 0.9 + 0.3 * len(bars)), layout="constrained")

@@ -11,7 +11,7 @@ import numpy as np
 
 import gpu_delin
 from bench.speed.timing import Exercise, seconds_of
-from bench.speed.workload import millivolts, open_path
+from bench.speed.workload import millivolts
 
 SCALES = np.arange(1, 101)
 LEVELS = 5
@@ -73,7 +73,7 @@ def exercise(transform: Transform) -> Exercise:
 
 def _seconds_a_record(transform: Transform, headers: Sequence[Path], backend: str) -> float:
     def seconds(header: Path) -> float:
-        x = np.ascontiguousarray(millivolts(open_path(header), N_SAMPLES).T, np.float32)
+        x = np.ascontiguousarray(millivolts(header, N_SAMPLES).T, np.float32)
         if backend == "cuda":
             return _seconds_on_gpu(transform, x)
         return seconds_of(partial(transform, x, backend))

@@ -1,5 +1,9 @@
-"""The files that are timed. No two records, and no two stretches of the Holter, are alike."""
+"""The files that are timed. No two records, and no two stretches of the Holter, are alike.
 
+The release before imports this module too, so gpu-delin is imported only where files are written.
+"""
+
+import shutil
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import cycle, islice
@@ -7,10 +11,6 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-
-from gpu_delin.io import ReadOptions, find_sources, open_record
-from gpu_delin.record import Record
-from gpu_delin.synthetic import generate_ecg
 
 Raw = NDArray[np.int16]
 
@@ -45,6 +45,10 @@ class Workload:
         ]
 
     @property
+    def zips(self) -> list[Path]:
+        return [folder.with_suffix(".zip") for folder in self.folders]
+
+    @property
     def holter(self) -> Path:
         return self.root / "holter.hea"
 
@@ -53,6 +57,10 @@ class Workload:
             header.parent.mkdir(exist_ok=True)
             raw.tofile(header.with_suffix(".dat"))
             _write_header(header, RESTING_HZ, len(raw), LEADS)
+
+    def write_zips(self) -> None:
+        for folder in self.folders:
+            shutil.make_archive(str(folder), "zip", folder)
 
     def write_holter(self) -> None:
         n_samples = left = round(self.holter_hours * 3600 * HOLTER_HZ)
@@ -72,23 +80,35 @@ class Workload:
         return [raw[:, [1, 6]] for raw in islice(_generated(60, HOLTER_HZ), 10)]
 
 
-def open_path(path: Path) -> Record:
-    return open_record(next(find_sources([path])), ReadOptions())
+def seconds_in(header: Path) -> float:
+    _, _, fs, n_samples = header.read_text().split()[:4]
+    return int(n_samples) / float(fs)
 
 
-def millivolts(record: Record, stop: int | None = None) -> NDArray[np.float64]:
-    return record.raw(0, stop) * np.array(record.mv_per_unit)
+def millivolts(header: Path, stop: int | None = None) -> NDArray[np.float64]:
+    """Read one of the workload's records, as (samples, leads)."""
+    n_leads = int(header.read_text().split()[1])
+    raw = np.fromfile(header.with_suffix(".dat"), "<i2", stop * n_leads if stop else -1)
+    return raw.reshape(-1, n_leads) / UNITS_PER_MV
 
 
 def _read_all(database: Path) -> list[Raw]:
-    records = map(open_path, sorted(database.rglob("*.hea")))
-    signals = [np.round(millivolts(record) * UNITS_PER_MV).astype("<i2") for record in records]
+    from gpu_delin.io import ReadOptions, find_sources, open_record
+
+    sources = find_sources(sorted(database.rglob("*.hea")))
+    records = (open_record(source, ReadOptions()) for source in sources)
+    signals = [
+        np.round(record.raw() * np.array(record.mv_per_unit) * UNITS_PER_MV).astype("<i2")
+        for record in records
+    ]
     if not signals:
         raise SystemExit(f"no records in {database}")
     return signals
 
 
 def _generated(duration_s: int, fs: int) -> Iterator[Raw]:
+    from gpu_delin.synthetic import generate_ecg
+
     for seed in range(N_GENERATED):
         ecg = generate_ecg(duration_s, fs, heart_rate_bpm=55 + seed * 7 % 40, seed=seed)
         yield np.round(ecg.mv * UNITS_PER_MV).astype("<i2")

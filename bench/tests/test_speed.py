@@ -5,9 +5,9 @@ from unittest.mock import Mock
 import pytest
 
 from bench.pages import replace_block
-from bench.speed import report, workload
+from bench.speed import previous, report, workload
 from bench.speed.__main__ import PAGE
-from bench.speed.parts import PARTS
+from bench.speed.parts import PARTS, previous_name
 from bench.speed.rounds import Entry, Figure, Lap, compete
 from bench.speed.timing import ROUNDS
 
@@ -50,7 +50,7 @@ def test_every_record_has_samples_of_its_own(tmp_path, monkeypatch):
     monkeypatch.setattr(workload, "N_GENERATED", 2)
     files = workload.Workload(tmp_path, None, 24)
     files.write_resting()
-    samples = {workload.open_path(header).raw().tobytes() for header in files.headers}
+    samples = {workload.millivolts(header).tobytes() for header in files.headers}
     assert len(samples) == workload.RECORDS_A_FOLDER
 
 
@@ -59,6 +59,28 @@ def test_the_table_gives_ratios_and_names_what_is_missing():
     assert lines[2] == "| zhao | 0.5 | 300× | 1 | 150× |"
     assert lines[4].startswith("| openecg | not measured |")
     assert lines[-1] == "Not measured: openecg (`No module named 'openecg'`)."
+
+
+def test_the_release_before_gives_a_gain_for_each_target_that_both_ran_on():
+    figures = FIGURES | {previous_name("zhao"): {"avx512": Figure(0.00075)}}
+    lines = report.table(PARTS["records"], figures, ["avx512", "avx2", "cuda"]).splitlines()
+    assert "| gain, zhao | 1.50× |  |" in lines
+
+
+def test_a_release_that_was_not_built_is_not_stood_in_for():
+    with pytest.raises(ImportError, match=previous.COMMIT):
+        previous.take_over()
+
+
+def test_every_row_of_our_own_can_be_measured(tmp_path, monkeypatch):
+    monkeypatch.setattr(workload, "N_FOLDERS", 1)
+    monkeypatch.setattr(workload, "N_GENERATED", 1)
+    files = workload.Workload(tmp_path, None, holter_hours=0.02)
+    files.write_resting(), files.write_zips(), files.write_holter()
+    for part in PARTS.values():
+        for one in part.contestants:
+            if one.role != "peer" and not one.is_previous:
+                assert one.exercise.seconds(one.exercise.items(files)[:1], "cpu") > 0, one.name
 
 
 def test_the_chart_has_a_bar_for_each_figure(tmp_path):
