@@ -1,6 +1,7 @@
 // The continuous wavelet transform of a batch of rows: their spectra once, then each scale.
 #include "dsp/cwt.h"
 #include "portable/row_ends.h"
+#include "portable/streaming.h"
 
 // A block for each tile and part. Without `lengths`, every row is `stride` long; with them, each
 // `rows_per_length` rows share one.
@@ -31,10 +32,16 @@ KERNEL(all_scales, Tiles tiles, FilterBank bank, float* out, int n) {
 #if ON_GPU
     transform_tile(tiles, tile, bank, filter, [=](i64 i, Vec c) { store_within(row, n, i, c); });
 #else
-    // The FFT ends column by column, and only whole cache lines can go past the caches.
+    // The FFT ends column by column, so a row that is not aligned must first be put in order.
     SHARED float in_order[TILE];
     const int start = tiles.start(tile);
-    transform_tile(tiles, tile, bank, filter, [&](i64 i, Vec c) { store(in_order + i - start, c); });
-    copy_past_caches(row + start, in_order, vmin(TILE, n - start));
+    const bool is_aligned = starts_a_line(row);
+    transform_tile(tiles, tile, bank, filter, [&](i64 i, Vec c) {
+        if (!is_aligned) store(in_order + i - start, c);
+        else if (i + LANES <= n) stream(row + i, c);
+        else store_within(row, n, i, c);
+    });
+    if (!is_aligned) stream_copy(row + start, in_order, vmin(TILE, n - start));
+    if (tile == tiles.count - 1 && filter == bank.n_filters - 1) end_streaming();  // the last block
 #endif
 }

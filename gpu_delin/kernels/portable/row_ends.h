@@ -17,25 +17,3 @@ DEVICE Vec load_padded(const float* row, int n, i64 i, float before, float after
     for (int k = 0; k < LANES; ++k) values[k] = i + k < 0 ? before : i + k < n ? row[i + k] : after;
     return load(values);
 }
-
-#if !ON_GPU
-// Non-temporal stores: a large result that is written in the usual way is first read from memory.
-DEVICE void copy_past_caches(float* to, const float* from, int n) {
-    int i = 0;
-#ifdef __SSE2__
-    constexpr int LINE = 16;
-    for (; i < n && size_t(to + i) % (4 * LINE); ++i) to[i] = from[i];
-    for (const int stop = n - (n - i) % LINE; i < stop; i += LANES) {
-#if defined(__AVX512F__)
-        _mm512_stream_ps(to + i, load(from + i));
-#elif defined(__AVX2__)
-        _mm256_stream_ps(to + i, load(from + i));
-#else
-        _mm_stream_ps(to + i, load(from + i));
-#endif
-    }
-    _mm_sfence();
-#endif
-    for (; i < n; ++i) to[i] = from[i];
-}
-#endif
