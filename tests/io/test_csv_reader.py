@@ -39,6 +39,8 @@ FORMS = {
     "footer": PLAIN + "End of recording\n",
     "carriage returns": PLAIN.replace("\n", "\r"),
     "minus signs": PLAIN.replace("-", "−"),
+    "minus signs below a long title": "Ward\n" * 9
+    + PLAIN.replace("-", "−").replace("I,II", "I (µV),II"),
     "index": timed("", str),
     "index from 1": timed("sample", lambda i: str(i + 1)),
     "subject": timed("subject_id", lambda i: "7"),
@@ -207,6 +209,8 @@ def test_whole_numbers_with_one_comma(tmp_path):
         ("I (mV),II (mV)\nabout 1,2\n" + "-1,2\n" * 60, "line 2"),
         ("about 0.5,0.25\n" + "0.25,0.5\n" * 60, "line 1"),
         ("time,ecg\n0:00.000,about 3\n" + "0:00.004,3\n" * 60, "line 2"),
+        ("0:00.000,about 3\n" + "0:00.004,3\n" * 60, "line 1"),
+        ("I,II\n" + "1,(2.5)\n" * 60, "line 2"),
         ("I;II\n" + "998;5\n1.002;6\n" * 50, "thousands"),
         (",".join(["1.5"] * 5000) + "\n", "samples go in rows"),
     ],

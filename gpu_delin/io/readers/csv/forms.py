@@ -82,6 +82,8 @@ def long_form(file: File, layout: Layout, roles: Roles, options: ReadOptions) ->
             table.samples[np.column_stack(rows), 0],
             None if table.times is None else own_times[0],
         )
+    rows = [at[np.isfinite(own)] for at, own in zip(rows, own_times, strict=True)]
+    own_times = [own[np.isfinite(own)] for own in own_times]
     times = np.unique(np.concatenate(own_times))
     if table.times is None or any(
         len(np.unique(t)) < max(len(t), 0.6 * len(times)) for t in own_times

@@ -20,6 +20,8 @@ from gpu_delin.io.readers.csv.lines import blocks_of_lines, is_comment, is_empty
 from gpu_delin.io.text import is_web_page
 
 _JUDGED_ROWS = 50  # at the beginning of the samples, and again further on
+# These are refused with their line, which they would not be in a column taken for text.
+_ODD_NUMBER = re.compile(r"\([\d.,]+\)|[\d.,]+-")
 DECIMAL_WORD = re.compile(r"(^|\s)-?\d+[.,]\d+(\s|$)")
 
 
@@ -108,6 +110,8 @@ def _heading(lines: list[str], separator: str, kinds: list[str]) -> Heading:
 def _cell_kind(cell: str) -> str:
     if (value := number(cell)) is not None:
         return "number" if cell and (cell.isalpha() or not math.isnan(value)) else "empty"
+    if _ODD_NUMBER.fullmatch(cell):
+        return "number"
     return "text" if seconds(cell) is None else "clock"
 
 
@@ -127,7 +131,8 @@ def _is_data(cells: list[str], kinds: list[str]) -> bool:
         all(kind in ("empty", "text") for kind in kinds[len(cells) :])
         and all(not cell or is_comment(cell) for cell in cells[len(kinds) :])
         and (any(cell.strip("-*") for cell in numeric) or any(timed))  # dashes alone are a rule
-        and None not in (*map(number, numeric), *map(seconds, timed))
+        and all(number(cell) is not None or _ODD_NUMBER.fullmatch(cell) for cell in numeric)
+        and None not in map(seconds, timed)
     )
 
 
@@ -155,9 +160,14 @@ def _below_the_heading(
     else:
         is_damaged = numbers > 0 and len(cells) == len(kinds) and all(decimals)
         is_damaged |= 2 * numbers > len(kinds) > 2 and not _counts_up(cells)
+    is_damaged |= any(
+        kind == "clock" == _cell_kind(cell) for cell, kind in zip(cells, kinds, strict=False)
+    )
     return before[-1] if is_damaged else first
 
 
 def _counts_up(cells: list[str]) -> bool:
     digits = [cell for cell in cells if cell and number(cell) is not None]
-    return any(digits == [str(n + start) for n in range(len(digits))] for start in (0, 1))
+    return bool(digits) and any(
+        digits == [str(n + start) for n in range(len(digits))] for start in (0, 1)
+    )
