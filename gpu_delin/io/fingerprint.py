@@ -94,7 +94,9 @@ def _checksum(file: File) -> bytes:
     size = file.size()
     if isinstance(file, ZipMember):
         return _SIZE_AND_CRC.pack(size, file.crc)
-    if isinstance(file, RemoteFile) and size > BLOCK_BYTES:  # not to download it twice
+    if size <= BLOCK_BYTES:
+        return _SIZE_AND_CRC.pack(size, deflate.crc32(file.head(size)))
+    if isinstance(file, RemoteFile):  # not to download it twice
         return _checksum_of_blocks(file, size, [0]) + file.version.encode()
     return _checksum_of_blocks(file, size, range(0, size, BLOCK_BYTES))
 

@@ -7,10 +7,12 @@ process dies instead, the file to blame is in FOLDER/current.
 """
 
 import argparse
+import gzip
 import random
 import re
 import resource
 import shutil
+import tarfile
 import time
 import traceback
 import warnings
@@ -25,6 +27,7 @@ from gpu_delin.io import ReadOptions, find_sources, open_record
 from tests.io.carts.ecg import eight_leads, twelve_leads, with_calibration_pulse
 from tests.io.carts.files import WRITERS, write_cart
 from tests.io.recordings import csv_text, samples, write_edf, write_wfdb, zip_folder
+from tests.io.test_text_exports import EXPORTS
 
 TOKENS = [
     *b'0 -1 1e999 1e-320 nan inf 999999999999999999999 4294967295 ~ .. / , ; " ( ) x : + #'.split(),
@@ -54,6 +57,12 @@ def write_seeds(folder):
             '# OpenSignals\n# {"a": {"sensor": ["ECG"], "column": ["n", "A1"], "position": 0}}',
             lambda i, v: f"{i} {v[0]}",
         ),
+        "long.csv": csv_text(x, "time,lead,mV", lambda i, v: f"{i // 2 * 4},V{i % 2 + 1},{v[0]}"),
+        "packets.csv": csv_text(x, "time_ms,I", lambda i, v: f"{i // 10 * 40},{v[0]}"),
+        **{
+            f"{name}.txt": "".join(EXPORTS[name][0].splitlines(keepends=True)[:80])
+            for name in ("labchart", "acqknowledge", "openbci", "shimmer", "bard", "watch, Russian")
+        },
     }
     for name, text in texts.items():
         place(name).write_text(text, encoding="utf-8")
@@ -65,6 +74,10 @@ def write_seeds(folder):
     np.save(place("r.npy"), np.stack([x, x]))
     np.savez_compressed(place("r.npz"), ecg=x, fs=500, leads=["I", "II"], ids=[1])
     zip_folder(folder / "joined.hea", place("r.zip"))
+    for name, mode in (("r.tar", "w"), ("r.tgz", "w:gz")):
+        with tarfile.open(place(name), mode, format=tarfile.GNU_FORMAT) as archive:
+            archive.add(folder / "plain.hea", ".")
+    place("r.csv.gz").write_bytes(gzip.compress(csv_text(x).encode()))
     scipy.io.savemat(place("r.mat"), {"ECG": {"data": x, "fs": 500, "leads": ["I", "V"]}})
     for name in WRITERS:
         leads = twelve_leads(40) if name.startswith("philips") else eight_leads(40)

@@ -60,8 +60,8 @@ class File(ABC):
         return io.BufferedReader(_Stream(self))
 
     def read_into(self, offset: int, out: memoryview) -> None:
-        if self.read_some(offset, out) < len(out):
-            raise truncated(self, offset + len(out))
+        if (done := self.read_some(offset, out)) < len(out):
+            raise truncated(self, offset + len(out), min(offset + done, self.size()))
 
     def read(self, offset: int, length: int) -> bytearray:
         data = bytearray(length)
@@ -141,28 +141,31 @@ def check_inflation(what: str, stored: int, inflated: int) -> None:
         )
 
 
-def truncated(file: File, expected: int) -> RecordError:
+def truncated(file: File, expected: int, size: int | None = None) -> RecordError:
+    size = file.size() if size is None else size
     return RecordError(
-        f"{file.name} is truncated: it has {file.size()} bytes, but its header calls for "
+        f"{file.name} is truncated: it has {size} bytes, but its header calls for "
         f"{expected}; copy or download it again"
     )
 
 
 class DiskFile(File):
-    __slots__ = ("path",)
+    __slots__ = ("_status", "path")
 
     _FIRST_READ = 8192  # most headers, without asking for their size
     _FLAGS = os.O_RDONLY | getattr(os, "O_BINARY", 0) | getattr(os, "O_NONBLOCK", 0)
 
     def __init__(self, path: str) -> None:
         self.path = path
+        self._status: os.stat_result | None = None  # as it was when first asked for
 
     @property
     def name(self) -> str:
         return printable(os.path.basename(self.path))
 
     def size(self) -> int:
-        return os.stat(self.path).st_size
+        self._status = self._status or os.stat(self.path)
+        return self._status.st_size
 
     def read_some(self, offset: int, out: memoryview) -> int:
         try:
@@ -193,7 +196,7 @@ class DiskFile(File):
         return data if len(data) < self._FIRST_READ else super().whole(limit)
 
     def identity(self) -> Hashable:
-        status = os.stat(self.path)
+        status = self._status = self._status or os.stat(self.path)
         return self.path, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
     def beside(self, name: str) -> "DiskFile":

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _FIRST_BYTES = MIB // 4  # a resting ECG comes whole, with its size, in one request
 _GLANCE_BYTES = 4096
+_MAX_SMALL_PARTS = 1024
 _MIN_AHEAD_BYTES, _MAX_AHEAD_BYTES = MIB // 16, 2 * MIB
 
 
@@ -27,6 +28,8 @@ class RemoteFile(File):
         self._lock = threading.Lock()
         self._reply: Reply | None = None
         self._ahead = 0, b""  # the offset and bytes of the last read
+        # A header in an archive is read twice: for the record's fingerprint, and to open it.
+        self._small_parts: dict[tuple[int, int], bytes] = {}
 
     @property
     def name(self) -> str:
@@ -53,6 +56,17 @@ class RemoteFile(File):
             with self._lock:
                 first.download.seek(min(offset, stop))
                 return first.download.read(max(0, stop - offset))
+        if len(first.data) < stop <= offset + _GLANCE_BYTES:
+            data = self._small_parts.pop((offset, stop), None)
+            if data is None:
+                if len(self._small_parts) > _MAX_SMALL_PARTS:
+                    self._small_parts.clear()
+                data = self._small_parts[offset, stop] = self._fetch_part(offset, stop)
+            return data
+        return self._fetch_part(offset, stop)
+
+    def _fetch_part(self, offset: int, stop: int) -> bytes:
+        first = self._first()
         pieces = [first.data[offset:stop]]
         offset += len(pieces[0])
         while offset < stop:  # a server may send less than was asked for

@@ -1,9 +1,12 @@
 """Ranges of a file on an HTTP server."""
 
 import functools
+import os
 import tempfile
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote
+from urllib.request import getproxies
 
 import aiohttp
 import fsspec
@@ -30,7 +33,12 @@ def fetch(url: str, start: int, stop: int) -> Reply:
 def _http() -> Any:
     timeout = aiohttp.ClientTimeout(sock_connect=TIMEOUT_S, sock_read=TIMEOUT_S)
     session = {"auto_decompress": False, "requote_redirect_url": False, "timeout": timeout}
-    return fsspec.filesystem("http", client_kwargs=session | {"trust_env": True})
+    # Looking for a proxy and for ~/.netrc costs each request a third more, so only if there is one.
+    netrc = Path(
+        os.environ.get("NETRC") or Path.home() / ("_netrc" if os.name == "nt" else ".netrc")
+    )
+    session["trust_env"] = bool(getproxies()) or netrc.exists()
+    return fsspec.filesystem("http", client_kwargs=session)
 
 
 async def _get(http: Any, url: str, start: int, stop: int, sizes_seen: set[int]) -> Reply:
