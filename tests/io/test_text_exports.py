@@ -89,6 +89,19 @@ EXPORTS = {
         "导联I",
         0.001,
     ),
+    "rdsamp": (
+        "   Elapsed time\t   ABP\t   MLII\n      (seconds)\t (mmHg)\t   (mV)\n"
+        + rows("  {t}\t {0}\t {1}"),
+        "MLII",
+        1,
+    ),
+    "rdsamp, dated": (
+        "'Time and date','MLII'\n'hh:mm:ss.mmm dd/mm/yyyy','mV'\n"
+        + rows("'[10:00:{t:06.3f} 01/02/2020]',{1}"),
+        "MLII",
+        1,
+    ),
+    "a unit as the name": ("time,mV\n" + rows("{t},{1}"), "mV", 1),
     "long heading": (
         "".join(f"gain {i},{i % 7}\n" for i in range(40_000)) + "time,ECG (mV)\n" + rows("{t},{1}"),
         "ECG",

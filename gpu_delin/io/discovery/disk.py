@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from gpu_delin.io.discovery.naming import Listing, is_hidden
+from gpu_delin.io.discovery.listing import Listing, is_hidden
 from gpu_delin.io.fs.file import printable
 
 

@@ -12,13 +12,8 @@ from urllib.parse import unquote
 
 from gpu_delin.errors import DelinError
 from gpu_delin.io.discovery.disk import disk_listings
-from gpu_delin.io.discovery.naming import (
-    KNOWN,
-    Listing,
-    archive_sources,
-    folder_sources,
-    split_extension,
-)
+from gpu_delin.io.discovery.listing import KNOWN, Listing, split_extension
+from gpu_delin.io.discovery.naming import archive_sources, folder_sources
 from gpu_delin.io.discovery.remote import remote_listings
 from gpu_delin.io.fs.file import printable
 from gpu_delin.io.fs.urls import absolute, extended, is_s3, is_url, split_url, without_credentials

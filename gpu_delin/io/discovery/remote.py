@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
 from gpu_delin.errors import DelinError
-from gpu_delin.io.discovery.naming import KNOWN, Listing, is_hidden, split_extension
+from gpu_delin.io.discovery.listing import KNOWN, Listing, is_hidden, split_extension
 from gpu_delin.io.fs.file import leads_outside
 from gpu_delin.io.fs.in_flight import in_flight
 from gpu_delin.io.fs.remote import RemoteFile

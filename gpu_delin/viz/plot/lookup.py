@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 
 from gpu_delin.errors import DelinError, UsageError
 from gpu_delin.io import Source, find_candidates, find_sources, without_credentials
-from gpu_delin.io.discovery.naming import split_extension
+from gpu_delin.io.discovery.listing import split_extension
 
 
 def find_named(inputs: Sequence[str | Path], names: set[str]) -> dict[str, Source]:

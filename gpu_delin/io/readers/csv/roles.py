@@ -83,7 +83,7 @@ def _lead_key(layout: Layout, signals: list[Column]) -> Column | None:
             names_leads = all(kind_of(cell) is Kind.ECG for cell in cells)
         else:
             names_leads = False
-            if not all(cell.isdecimal() and int(cell) < 32 for cell in cells) or len(signals) != 2:
+            if not all(cell.isdecimal() and len(cell) <= 2 for cell in cells) or len(signals) != 2:
                 continue
         others = [c for c in signals if c is not column and kind_of(c.name) is not Kind.OTHER]
         if len(others) == 1 and (names_leads or _LEAD_KEY.fullmatch(column.name.lower())):
