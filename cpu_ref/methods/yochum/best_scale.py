@@ -28,6 +28,8 @@ def best_scale(largest: Callable[[int], np.float32], first_pass: Sequence[int], 
     top = values[at]
     while high - low > 2:
         tried = (low + best) // 2 if best - low > high - best else (best + high) // 2
+        if best == n - 1:  # as for most T waves: if |C| still grows there, the search is over
+            tried = best - 1
         if (value := largest(tried)) > top:
             top, best, tried = value, tried, best
         low, high = (tried, high) if tried < best else (low, tried)

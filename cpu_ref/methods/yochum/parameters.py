@@ -18,8 +18,7 @@ SLOPE_WAVELET = "gaus1"
 SLOPE_SCALES = (6, 4, 12)  # P, QRS, T
 NARROWEST_QRS_SCALE = 23  # below it nothing is damped, or pacing spikes would win
 SHARPNESS_WAVELET, SHARPNESS_SCALE = "db2", 8
-COARSE_RATIO = 1.5  # of neighbouring scales on the first pass
-FINEST_COARSE_SCALE = 6
+MIN_COARSE_SCALE = 12  # the first pass halves the scale while it stays above this
 SHARE = (0, 1)
 
 
@@ -145,8 +144,8 @@ def first_pass(kind: int, parameters: Parameters) -> NDArray[np.int32]:
     if not parameters.coarse_to_fine:
         return np.arange(len(scales), dtype=np.int32)
     coarse = [float(scales[-1])]
-    while coarse[-1] > FINEST_COARSE_SCALE:
-        coarse.append(coarse[-1] / COARSE_RATIO)
+    while coarse[-1] / 2 > MIN_COARSE_SCALE:
+        coarse.append(coarse[-1] / 2)
     return np.unique([np.abs(scales - scale).argmin() for scale in coarse]).astype(np.int32)
 
 

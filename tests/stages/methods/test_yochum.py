@@ -85,7 +85,7 @@ def test_the_search_finds_the_scale_of_a_wavelet_in_the_signal(coarse_to_fine):
     wavelet_at_38 = gpu_delin.cwt(impulse, [38], "db2", "cpu")[:, ::-1]
     parameters = Parameters(scale_damping=0, coarse_to_fine=coarse_to_fine)
     bank, coarse = mask_bank(QRS, parameters), first_pass(QRS, parameters).tolist()
-    assert len(coarse) == (8 if coarse_to_fine else 100)
+    assert len(coarse) == (4 if coarse_to_fine else 100)
     transform = Transform(wavelet_at_38, bank.most_parts, repeat_ends=True)
     found = best_scale_magnitudes(transform, bank, coarse, lead=0)
     assert (found == np.abs(transform.at(bank, 37))).all()
@@ -100,7 +100,7 @@ def test_coarse_to_fine_finds_any_single_peak_in_a_few_tries():
             return -abs(scale - peak)
 
         assert best_scale(largest, first_pass(QRS, Parameters()).tolist(), 100) == peak
-        assert len(tried) == len(set(tried)) <= 18
+        assert len(tried) == len(set(tried)) <= 16
 
 
 @pytest.mark.parametrize("params", [{}, {"scale_step": 3, "largest_scale": 190}])
@@ -124,7 +124,7 @@ def test_t_waves_taller_than_the_qrs_are_not_beats(height, leads):
 
     assert is_found("QRS", {})
     assert is_found("T", {})
-    assert tall.shape[1] == 1 or not is_found("QRS", {"scale_damping": 1, "blunt_t": 0})
+    assert height < 2 or not is_found("QRS", {"scale_damping": 1, "blunt_t": 0})
 
 
 def test_the_printed_threshold_is_the_centroid_of_the_maxima():

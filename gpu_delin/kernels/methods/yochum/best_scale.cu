@@ -25,11 +25,12 @@ DEVICE float largest(const Tiles& tiles, int row, int n, const FilterBank& bank,
 KERNEL(search, Batch batch, Tiles tiles, FilterBank bank, const int* first_pass, int n_first,
        int* scales) {
     const int row = int(block::index()), n = batch.usable[row] ? batch.length(row) : 0;
+    const int last = bank.n_filters - 1;
     int low = 0, best = 0, high = 0;
     float top = -1.0f;
     for (int step = 0; step < n_first || high - low > 2; ++step) {
         const int halfway = best - low > high - best ? (low + best) / 2 : (best + high) / 2;
-        int tried = step < n_first ? first_pass[step] : halfway;
+        int tried = step < n_first ? first_pass[step] : best == last ? last - 1 : halfway;
         const float value = largest(tiles, row, n, bank, tried);
         if (step < n_first) {
             if (value <= top) continue;
