@@ -26,11 +26,11 @@ class Size:
     sanitized_values: int
     max_batch_records: int
     records_per_folder: int
-    folders_per_core: int
+    max_folders_per_core: int
     tests: str
 
 
-FULL = Size(2**24, 2**17, 2**12, 1000, 10, "tests/gpu")
+FULL = Size(2**24, 2**17, 2**12, 1000, 30, "tests/gpu")
 SMALL = Size(2**14, 2**13, 1, 1, 1, "tests/gpu/test_cuda_device.py")
 
 

@@ -43,7 +43,7 @@ def parse_arguments() -> argparse.Namespace:
     add("data", type=Path, metavar="DATA", help="a folder or ZIP of ECGs; a sample is taken")
     add("--steps", nargs="+", choices=STEPS, default=STEPS, help="default: all")
     add("--methods", nargs="+", choices=METHOD_NAMES, default=METHOD_NAMES, help="default: all")
-    add("--minutes", type=float, default=7.75, help="the limit for all steps (default: 7.75)")
+    add("--minutes", type=float, default=7.5, help="the limit for all steps (default: 7.5)")
     add("--logs", type=Path, metavar="FOLDER", help="keep each step's whole output there")
     add("--small", action="store_true", help="a few short records: its times mean nothing")
     add("--child", nargs=3, help=argparse.SUPPRESS)  # the step, its subject, a temporary folder

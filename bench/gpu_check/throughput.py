@@ -1,11 +1,16 @@
 """Records a second from files to Parquet, on every core, with the GPU and without."""
 
+import json
 import shutil
 import subprocess
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
+from multiprocessing import get_context
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -13,32 +18,39 @@ import gpu_delin
 from bench.gpu_check.records import Job, Tape, sample
 from bench.speed.workload import header_text
 from gpu_delin.scheduling.resources import allowed_cpus
-from gpu_delin.stages.methods import DEFAULT_METHOD
+from gpu_delin.stages.methods import DEFAULT_METHOD, METHOD_NAMES
 
-SHORT_SHARE = 8  # the short run has one in so many records
-SLOWER = {"yochum": 3}  # gets fewer records by this factor
+SHORT_SHARE = 3  # the short run has one in so many records, and lasts until the GPU has joined in
+# The length of the long run on the CPU. It is longer where a GPU has the most to take over.
+LONG_S = dict.fromkeys(METHOD_NAMES, 9) | {DEFAULT_METHOD: 24, "yochum": 24}
 
 
 @dataclass(frozen=True)
 class Run:
     seconds: float
     records: pd.DataFrame
+    history: dict[str, Any]
 
 
 def measure(job: Job) -> None:
     """Start-up is taken out by timing a short run and a long one."""
     tape = Tape.of(sample(job.data, job.size.sample_values))
-    n_folders = max(2, job.size.folders_per_core * allowed_cpus() // SLOWER.get(job.subject, 1))
-    folders = [_folder(job, tape, number) for number in range(n_folders)]
-    rates, expected = {}, None
+    probe = _run(job, "cpu", _folders(job, tape, allowed_cpus()))
+    per_core = min(LONG_S[job.subject] / probe.history["seconds"], job.size.max_folders_per_core)
+    n_folders = max(2, round(per_core * allowed_cpus()))
+    folders = _folders(job, tape, n_folders)
+    rates, notes, expected = {}, [], None
     for backend in ("cpu", "auto", "cuda") if job.subject == DEFAULT_METHOD else ("cpu", "auto"):
         short = _run(job, backend, folders[: max(1, n_folders // SHORT_SHARE)])
         long = _run(job, backend, folders)
         times = (f"{len(run.records):,} in {run.seconds:.1f} s" for run in (short, long))
-        print(f"{backend:<5} records of {tape}: {', '.join(times)}")
+        used = long.history["backends"]
+        print(f"{backend:<5} records of {tape}: {', '.join(times)}, on {' and '.join(used)}")
         expected = long.records if expected is None else expected
         if not long.records.equals(expected):
             sys.exit(f"the table `records` differs between {backend} and cpu")
+        if backend == "auto" and "cuda" not in used:
+            notes.append("auto left the GPU unused")
         if long.seconds > 1.2 * short.seconds:
             rates[backend] = (len(long.records) - len(short.records)) / (
                 long.seconds - short.seconds
@@ -48,14 +60,20 @@ def measure(job: Job) -> None:
         summary.append(f"auto is {rates['auto'] / rates['cpu']:.2f} times cpu")
     else:
         summary.append("too few records to tell a rate from start-up")
-    print("equal rows;", ", ".join(summary))
+    print("equal rows;", ", ".join(summary + notes))
+
+
+def _folders(job: Job, tape: Tape, count: int) -> list[Path]:
+    with ProcessPoolExecutor(allowed_cpus(), get_context("spawn")) as writers:
+        chunk = -(-count // allowed_cpus())  # the tape is sent once for each
+        return list(writers.map(partial(_folder, job, tape), range(count), chunksize=chunk))
 
 
 def _folder(job: Job, tape: Tape, number: int) -> Path:
     """Its records overlap in one signal file, or a node's worth of them would fill the disk."""
     folder, n_records = job.folder / "archive" / str(number), job.size.records_per_folder
     if not folder.exists():
-        draft = job.folder / "archive" / "draft"
+        draft = job.folder / "archive" / f"draft-{number}"
         draft.mkdir(parents=True, exist_ok=True)
         raw = tape.stretch(n_records, seed=number)
         raw.astype("<i2").tofile(draft / "tape.dat")
@@ -81,4 +99,5 @@ def _run(job: Job, backend: str, folders: list[Path]) -> Run:
     n_ok, n_written = (records["status"] == "ok").sum(), len(folders) * job.size.records_per_folder
     if n_ok != n_written:
         sys.exit(f"{done.stderr}\n{backend} delineated {n_ok:,} of {n_written:,} records")
-    return Run(seconds, records)
+    (history,) = (out / "history").glob("*.json")
+    return Run(seconds, records, json.loads(history.read_text()))

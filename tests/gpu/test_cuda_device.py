@@ -79,8 +79,11 @@ def shared_device(gpu):
     share_gpu(1)
 
 
-@pytest.mark.parametrize("n_workers", [2, 4])
-def test_workers_that_share_a_card_keep_to_their_shares(shared_device, n_workers):
+@pytest.mark.parametrize("share_mib", [256, 1280])
+def test_workers_that_share_a_card_keep_to_their_shares(shared_device, share_mib):
+    n_workers = cuda.usable_gpu().memory_bytes // (cuda.CONTEXT_BYTES + share_mib * 2**20)
+    if n_workers < 2:
+        pytest.skip("this card is too small to share so")
     device = shared_device(n_workers)
     share = device.gpu.memory_bytes // n_workers - cuda.CONTEXT_BYTES
     assert device.batch_samples * cuda.MEMORY_BYTES_PER_SAMPLE <= share
