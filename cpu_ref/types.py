@@ -40,13 +40,15 @@ WaveLists = list[list[Rows]]
 
 @dataclass(frozen=True)
 class MethodConfig:
-    """The rate at which a method works, and the windows into which it cuts a long record."""
+    """The rate at which a method works, the windows of a long record, and what it can give."""
 
     rate_hz: int  # a multiple of BLOCKS_PER_SECOND, 200 or more
     ticks_per_sample: int = 1  # above 1, marks can lie between samples
     peak_reach_ms: float = 0  # how far a peak may move to the recording's own extremum
     window_s: int = 60
     margin_s: int = 5
+    finds_p: bool = True
+    gives_probability: bool = False  # as its confidence, and not the share of leads that agree
 
     def samples(self, duration_ms: float) -> int:
         return round(duration_ms * self.rate_hz / 1000)

@@ -7,10 +7,20 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 __version__ = "0.4.0"
-__all__ = ["DelinError", "Result", "Summary", "atrous", "cwt", "delineate", "open", "run"]
+__all__ = [
+    "DelinError",
+    "Result",
+    "Summary",
+    "atrous",
+    "cwt",
+    "delineate",
+    "delineate_batch",
+    "open",
+    "run",
+]
 
 if TYPE_CHECKING:
-    from gpu_delin.api import delineate, open
+    from gpu_delin.api import delineate, delineate_batch, open
     from gpu_delin.errors import DelinError
     from gpu_delin.result import Result
     from gpu_delin.scheduling import Summary, run
@@ -24,6 +34,7 @@ _HOMES = {
     "atrous": "transforms",
     "cwt": "transforms",
     "delineate": "api",
+    "delineate_batch": "api",
     "open": "api",
     "run": "scheduling",
 }

@@ -5,6 +5,7 @@ import re
 import unicodedata
 
 STANDARD_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
+LEAD_I, LEAD_II, LEAD_III, AVR, AVL, AVF, V1, V2, V3, V4, V5, V6 = range(len(STANDARD_LEADS))
 
 _SPELLINGS = {lead.casefold(): lead for lead in STANDARD_LEADS} | {
     # As French, Spanish and Portuguese write the limb leads.

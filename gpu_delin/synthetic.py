@@ -5,6 +5,7 @@ A dipole moves through a few smooth bumps a beat, and each lead sees it from its
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,6 +37,12 @@ BUMPS = {
     ],
     "T": [((0.0, 0.6, 1.0), (0.22, 0.18, -0.17))],
 }
+VENTRICULAR_BUMPS = {
+    "QRS": [((0.0, 0.45, 0.8), (-0.5, -1.1, 1.0)), ((0.5, 0.8, 1.0), (-0.2, -0.3, 0.5))],
+    "T": [((0.0, 0.55, 1.0), (0.25, 0.4, -0.45))],
+}
+VENTRICULAR_WIDENING = 1.8
+EARLY_RR = 0.62  # of the usual one, before an ectopic beat
 NOISE_MV = 0.006
 WANDER_MV = 0.04
 STEPS_PER_MV = 1000
@@ -47,29 +54,48 @@ class SyntheticEcg:
     fs: float
     leads: tuple[str, ...]
     truth: dict[str, NDArray[np.int64]]  # onset, peak and offset of each wave that is whole
+    labels: list[str]  # of those QRS complexes
 
 
 def generate_ecg(
-    duration_s: float = 10, fs: float = 500, heart_rate_bpm: float = 70, seed: int = 0
+    duration_s: float = 10,
+    fs: float = 500,
+    heart_rate_bpm: float = 70,
+    seed: int = 0,
+    beats: str = "N",
 ) -> SyntheticEcg:
-    """Generate a sinus rhythm. The seed varies the heart's position, its timing and the noise."""
+    """Generate an ECG. The seed varies the heart's position, its timing and the noise.
+
+    `beats` is repeated to the end. It has N for a sinus beat, S and V for ectopic ones, a full
+    stop for a P wave that is not conducted, and f for a beat in atrial fibrillation.
+    """
     rng = np.random.default_rng(seed)
     n = round(duration_s * fs)
     posture = np.eye(3) + rng.normal(0, 0.1, (3, 3))
     dipole = np.zeros((n, 3))
     truth = {}
-    for wave, spans_s in _wave_spans_s(duration_s, 60 / heart_rate_bpm, rng).items():
-        spans = spans_s * fs
-        for onset, offset in spans:
-            _add_wave(dipole, wave, onset, offset)
-        top = max(BUMPS[wave], key=lambda bump: np.linalg.norm(bump[1]))[0][1]
-        marks = np.rint(spans @ [[1, 1 - top, 0], [0, top, 1]]).astype(np.int64)
-        truth[wave] = marks[(marks[:, 0] >= 0) & (marks[:, 2] < n)]
+    kinds, waves = _wave_spans_s(duration_s, 60 / heart_rate_bpm, beats, rng)
+    for wave, spans_s in waves.items():
+        marks, labels = [], []
+        for kind, span in zip(kinds, spans_s * fs, strict=True):
+            if kind not in ("Vf" if wave == "P" else "."):
+                bumps = (VENTRICULAR_BUMPS if kind == "V" else BUMPS)[wave]
+                _add_wave(dipole, bumps, *span)
+                top = max(bumps, key=lambda bump: np.linalg.norm(bump[1]))[0][1]
+                mark = np.rint(span @ [[1, 1 - top, 0], [0, top, 1]])
+                if mark[0] >= 0 and mark[2] < n:
+                    marks.append(mark)
+                    labels.append(kind.replace("f", "N"))
+        truth[wave] = np.array(marks, np.int64).reshape(-1, 3)
+        if wave == "QRS":
+            beat_labels = labels
 
     breathing = 2 * np.pi * rng.uniform(0.15, 0.3) * np.arange(n) / fs
     dipole += WANDER_MV * np.sin(breathing[:, None] + rng.uniform(0, 2 * np.pi, 3))
     mv = dipole @ (posture @ np.array(list(LEAD_VECTORS.values())).T)
-    return SyntheticEcg(mv + rng.normal(0, NOISE_MV, mv.shape), fs, tuple(LEAD_VECTORS), truth)
+    return SyntheticEcg(
+        mv + rng.normal(0, NOISE_MV, mv.shape), fs, tuple(LEAD_VECTORS), truth, beat_labels
+    )
 
 
 def write_record(
@@ -100,23 +126,34 @@ def write_archive(
     return paths
 
 
-def _wave_spans_s(duration_s: float, rr_s: float, rng: np.random.Generator) -> dict[str, Array]:
-    """Return onsets and offsets. Waves shrink with the cycle, so they fit at any rate."""
+def _wave_spans_s(
+    duration_s: float, rr_s: float, beats: str, rng: np.random.Generator
+) -> tuple[list[str], dict[str, Array]]:
+    """Return each beat's kind, onsets and offsets. Waves shrink with the cycle, so they fit."""
     squeeze = min(rr_s / 0.6, 1) ** 0.75
     p_s, pr_s, qrs_s = np.array([0.1, 0.16, 0.092]) * rng.uniform(0.92, 1.08, 3) * squeeze
     qt_s = min(0.4 * rr_s**0.5 * rng.uniform(0.95, 1.05), 0.93 * rr_s - pr_s)
-    cycles_s = rr_s * rng.normal(1, 0.015, int(duration_s / rr_s * 1.1) + 2)
+    n_beats = int(duration_s / rr_s * (1.1 if beats == "N" else 1 / EARLY_RR)) + 2
+    kinds = np.resize(list(beats), n_beats)
+    cycles_s = rr_s * rng.normal(1, 0.015, n_beats)
+    cycles_s[np.isin(kinds, ["S", "V"])] *= EARLY_RR
+    cycles_s[1:][(kinds[:-1] == "V") & (kinds[1:] != "V")] *= 2 - EARLY_RR
+    cycles_s[kinds == "f"] *= rng.uniform(0.65, 1.4, np.count_nonzero(kinds == "f"))
     onsets_s = cycles_s.cumsum() - rr_s + 0.4
+    extra_s = np.where(kinds == "V", (VENTRICULAR_WIDENING - 1) * qrs_s, 0)
     spans_s = {
         "P": (-pr_s, p_s - pr_s),
-        "QRS": (0, qrs_s),
-        "T": (qrs_s + 0.33 * (qt_s - qrs_s), qt_s),
+        "QRS": (0, qrs_s + extra_s),
+        "T": (qrs_s + 0.33 * (qt_s - qrs_s) + extra_s / 2, qt_s + extra_s / 2),
     }
-    return {wave: onsets_s[:, None] + span_s for wave, span_s in spans_s.items()}
+    return kinds.tolist(), {
+        wave: np.column_stack([onsets_s + onset_s, onsets_s + offset_s])
+        for wave, (onset_s, offset_s) in spans_s.items()
+    }
 
 
-def _add_wave(dipole: Array, wave: str, onset: float, offset: float) -> None:
+def _add_wave(dipole: Array, bumps: list[Any], onset: float, offset: float) -> None:
     samples = np.arange(max(int(onset), 0), min(int(offset) + 1, len(dipole)))
-    for shares, vector in BUMPS[wave]:
+    for shares, vector in bumps:
         phase = np.interp((samples - onset) / (offset - onset), shares, (0, np.pi / 2, np.pi))
         dipole[samples] += np.outer(np.sin(phase) ** 1.6, vector)

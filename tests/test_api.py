@@ -15,7 +15,17 @@ ECG = generate_ecg()
 
 
 def test_the_public_names():
-    names = ["DelinError", "Result", "Summary", "atrous", "cwt", "delineate", "open", "run"]
+    names = [
+        "DelinError",
+        "Result",
+        "Summary",
+        "atrous",
+        "cwt",
+        "delineate",
+        "delineate_batch",
+        "open",
+        "run",
+    ]
     assert gpu_delin.__all__ == names
     assert all(getattr(gpu_delin, name).__doc__ for name in names)
 

@@ -10,7 +10,7 @@ from cpu_ref.methods.common.pan_tompkins import Detector, find_beats
 from cpu_ref.methods.common.vote import VoteConfig, VotingParameters, vote
 from cpu_ref.types import QRS, CleanWindow, Floats, MethodConfig, WaveLists, no_waves
 
-CONFIG = MethodConfig(rate_hz=200, peak_reach_ms=25)
+CONFIG = MethodConfig(rate_hz=200, peak_reach_ms=25, finds_p=False)
 
 
 @dataclass(frozen=True)

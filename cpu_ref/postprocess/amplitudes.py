@@ -2,36 +2,40 @@
 
 import numpy as np
 
+from cpu_ref.postprocess.baseline import baseline_at, level_before
 from cpu_ref.postprocess.morphology import deflections, q_r_s, qrs_shape, slow_shape
-from cpu_ref.postprocess.rows import FUSED, LEVELS, POSITIONS, Durations, first_sample, last_sample
+from cpu_ref.postprocess.rows import (
+    FUSED,
+    LEVELS,
+    POSITIONS,
+    Durations,
+    extent,
+    first_sample,
+    last_sample,
+)
 from cpu_ref.preprocess import Preprocessed
 from cpu_ref.preprocess.gaps import gap_within
-from cpu_ref.types import NONE, QRS, Floats
+from cpu_ref.types import NONE, QRS, Floats, Rows
 
 
 def describe(
-    wave: np.void, complexes: list[np.void], preprocessed: Preprocessed, durations: Durations
+    wave: np.void, baselines: Rows, preprocessed: Preprocessed, durations: Durations
 ) -> None:
-    """Fill in a row. `complexes` are the fused QRS rows, one for each beat."""
+    """Fill in a row. `baselines` is (leads, beats)."""
     if wave["lead"] == NONE:
         wave["lead"] = _best_lead(preprocessed, wave["peak"])
-    recording = preprocessed.recordings[wave["lead"]]
-    x = recording.samples
-    anchor = wave if wave["beat"] == NONE else complexes[wave["beat"]]
-    wave["baseline"] = baseline = _level_before(x, _extent(anchor, len(x), durations)[0], durations)
+    x = preprocessed.recordings[wave["lead"]].samples
+    first, last = extent(wave, len(x), durations)
+    if wave["beat"] == NONE:
+        baseline = level_before(x, first, durations)
+    else:
+        baseline = np.float32(baseline_at(baselines[wave["lead"], wave["beat"]], wave["peak"]))
+    wave["baseline"] = baseline
 
-    first, last = _extent(wave, len(x), durations)
-    step = 1 if wave["kind"] == QRS else durations.slow_step
-    levels = x[first : last + 1 : step] - baseline
-    wave["area"] = np.cumsum(levels)[-1] * np.float32(step)
     if wave["kind"] == QRS:
-        _describe_qrs(wave, levels, first)
-        st_60 = wave["offset"] + durations.st_60
-        known = wave["offset"] != NONE and st_60 < len(x)
-        if known and not gap_within(recording.gaps, st_60, st_60):
-            wave["st_60_level"] = x[st_60] - baseline
+        _describe_qrs(wave, x[first : last + 1] - baseline, first)
     elif wave["shape"] == NONE:
-        wave["shape"] = slow_shape(levels)
+        wave["shape"] = slow_shape(x[first : last + 1 : durations.slow_step] - baseline)
 
     for position, level in zip(POSITIONS, LEVELS, strict=True):
         if wave[position] != NONE:
@@ -57,14 +61,3 @@ def _best_lead(preprocessed: Preprocessed, sample: int) -> int:
         if not preprocessed.window.usable[lead] or gap_within(recording.gaps, sample, sample):
             quality[lead] = -1
     return int(np.argmax(quality))
-
-
-def _extent(wave: np.void, n: int, durations: Durations) -> tuple[int, int]:
-    first = wave["peak"] - durations.half_wave if wave["onset"] == NONE else wave["onset"]
-    last = wave["peak"] + durations.half_wave if wave["offset"] == NONE else wave["offset"]
-    return max(int(first), 0), min(int(last), n - 1)
-
-
-def _level_before(x: Floats, onset: int, durations: Durations) -> np.float32:
-    samples = np.maximum(onset - durations.baseline_lead + np.arange(durations.baseline_length), 0)
-    return np.cumsum(x[samples])[-1] / np.float32(durations.baseline_length)

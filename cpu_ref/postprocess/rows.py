@@ -1,4 +1,4 @@
-"""The rows that finishing gives for a window, and the durations that it works with."""
+"""The rows that a window ends as, and the durations that go into them."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from cpu_ref.preprocess.gaps import duration_in_samples
-from cpu_ref.types import NONE, Rows
+from cpu_ref.types import NONE, QRS, Rows
 
 FUSED = -1
 GAP, POINT = 3, 4  # kinds of row, after P, QRS and T
@@ -19,8 +19,10 @@ POSITIONS = ("onset", "peak", "offset", "q", "r", "s")
 LEVELS = ("onset_level", "level", "offset_level", "q_level", "r_level", "s_level")
 ROW = np.dtype(
     [(name, np.int32) for name in ("channel", "lead", "kind", "beat", *POSITIONS, "shape")]
-    + [(name, np.float32) for name in ("confidence", "baseline", *LEVELS, "st_60_level", "area")]
+    + [(name, np.float32) for name in ("confidence", "level", *LEVELS[:1], *LEVELS[2:], "baseline")]
 )
+ALL_FIELDS = ROW.itemsize // 4
+WAVE_FIELDS = 13  # the fields after these serve the table `points` alone
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,8 @@ class Durations:
     half_wave: int  # stands in for a boundary that is not known
     baseline_lead: int  # the baseline is the mean of `baseline_length` samples from this far
     baseline_length: int  # before the QRS onset: one cycle of 50 Hz
-    st_60: int
+    longest_drift: int  # the baseline is followed between beats this far apart
+    given_reach: int  # a given beat takes the waves of a QRS this near
     slow_step: int  # P and T are smooth enough to be read at this spacing
 
 
@@ -51,7 +54,8 @@ def durations_at(fs: float, peak_reach_ms: float) -> Durations:
         half_wave=samples(60),
         baseline_lead=samples(24),
         baseline_length=samples(20),
-        st_60=samples(60),
+        longest_drift=samples(3000),
+        given_reach=samples(150),
         slow_step=samples(8),
     )
 
@@ -70,3 +74,14 @@ def first_sample(wave: np.void) -> int:
 
 def last_sample(wave: np.void) -> int:
     return int(wave["peak"] if wave["offset"] == NONE else wave["offset"])
+
+
+def extent(wave: np.void, n: int, durations: Durations) -> tuple[int, int]:
+    """Return a wave's first and last sample, guessed where a boundary is not known."""
+    first = wave["peak"] - durations.half_wave if wave["onset"] == NONE else wave["onset"]
+    last = wave["peak"] + durations.half_wave if wave["offset"] == NONE else wave["offset"]
+    return max(int(first), 0), min(int(last), n - 1)
+
+
+def fused_complexes(rows: Rows) -> Rows:
+    return rows[(rows["channel"] == FUSED) & (rows["kind"] == QRS)]

@@ -10,6 +10,7 @@ from gpu_delin.engine import Engine
 from gpu_delin.io import ReadOptions
 from gpu_delin.io.source import UNITS
 from gpu_delin.record import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
+from gpu_delin.species import HUMAN, TIME_SCALES
 from gpu_delin.stages.methods import DEFAULT_METHOD, METHOD_NAMES
 
 
@@ -25,6 +26,12 @@ def add_method_options(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--params", type=Path, metavar="FILE.toml", help="values for the method's parameters"
+    )
+
+
+def add_species_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--species", choices=TIME_SCALES, default=HUMAN, help="whose ECG it is; default: human"
     )
 
 
@@ -50,8 +57,8 @@ def parameters_from(args: argparse.Namespace) -> dict[str, Any]:
     return read_params(args.params) if args.params else {}
 
 
-def engine_from(args: argparse.Namespace) -> Engine:
-    return Engine(args.method, parameters_from(args), args.backend)
+def engine_from(args: argparse.Namespace, species: str = HUMAN) -> Engine:
+    return Engine(args.method, parameters_from(args), args.backend, species=species)
 
 
 def read_options_from(args: argparse.Namespace) -> ReadOptions:

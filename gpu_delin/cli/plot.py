@@ -44,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="also draw a lead's wavelet transform and masks (default: II, or the first lead)",
     )
     options.add_method_options(parser)
+    options.add_species_option(parser)
     options.add_read_options(parser)
 
 
@@ -71,7 +72,7 @@ def main(args: argparse.Namespace) -> int:
 def _delineated(source: Source, args: argparse.Namespace) -> tuple[Record, range, PlotData]:
     record = open_record(source, options.read_options_from(args))
     span = choose_span(record, args.start, args.duration)
-    return record, span, delineate_span(record, span, options.engine_from(args))
+    return record, span, delineate_span(record, span, options.engine_from(args, args.species))
 
 
 def _stored(source: Source, args: argparse.Namespace) -> tuple[Record, range, PlotData]:

@@ -23,8 +23,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("inputs", nargs="+", metavar="INPUT", help="a record, folder or archive, or its URL")
     add("-o", "--out", required=True, type=Path, help="folder of the result; an old one is resumed")
     options.add_method_options(parser)
+    options.add_species_option(parser)
     options.add_read_options(parser)
     add("--points", action="store_true", help="also write the points of each wave's shape")
+    add("--medians", action="store_true", help="also write each lead's median beat")
     add("--overwrite", action="store_true", help="delete the result in OUT and start again")
     add("--shard", default="0/1", metavar="I/N", help="do only share I of N, counted from 0")
     where = parser.add_mutually_exclusive_group()
@@ -71,6 +73,8 @@ def _run(args: argparse.Namespace) -> Summary:
             units=read.units,
             beats=read.beats,
             points=args.points,
+            medians=args.medians,
+            species=args.species,
             workers=args.workers,
             client=client,
             shard=shard,

@@ -41,6 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--params", type=Path, metavar="FILE.toml", help="values for the parameters of --method"
     )
+    options.add_species_option(parser)
     options.add_read_options(parser)
     parser.epilog = f"The exit status is {BACKENDS_DIFFER} if the backends differ."
 
@@ -59,7 +60,9 @@ def main(args: argparse.Namespace) -> int:
     log.info("comparing %s with %s on %s", *map(_describe, backends), source)
     n_different = sum(map(_show, verify.compare_transforms(_records(args), backends)))
     for method in [args.method] if args.method else METHOD_NAMES:
-        n_different += _show(verify.compare_method(method, _records(args), backends, parameters))
+        n_different += _show(
+            verify.compare_method(method, _records(args), backends, parameters, args.species)
+        )
     verdict = f"differ in {n_different} of these" if n_different else "agree bit for bit"
     print(f"{backends[0]} and {backends[1]} {verdict}")
     return BACKENDS_DIFFER if n_different else 0

@@ -14,6 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("inputs", nargs="+", metavar="INPUT", help="a record, folder or archive, or its URL")
     options.add_method_options(parser)
+    options.add_species_option(parser)
     options.add_read_options(parser)
     add("--port", type=int, default=0, help="the port on 127.0.0.1 (default: any that is free)")
     add("--no-browser", action="store_true", help="only print the page's address")
@@ -25,7 +26,9 @@ def main(args: argparse.Namespace) -> int:
     from gpu_delin.viz.view.viewer import Viewer
 
     catalogue = Catalogue(find_sources(args.inputs))
-    viewer = Viewer(catalogue, options.read_options_from(args), options.engine_from(args))
+    viewer = Viewer(
+        catalogue, options.read_options_from(args), options.engine_from(args, args.species)
+    )
     server = open_server(viewer, args.port)
     address = f"http://{LOOPBACK}:{server.port}/"
     print(f"The viewer is at {address} (Ctrl+C stops it)", flush=True)

@@ -1,7 +1,10 @@
 """What the methods need of a device: allocate, copy, launch."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -28,6 +31,8 @@ class Queue(ABC):
     All that a queue hands out, constants apart, lasts until `reset`. Allocations raise
     MemoryError when the device is full.
     """
+
+    _recorded: list[Callable[[], None]] | None = None
 
     @abstractmethod
     def empty(self, shape: Shape, dtype: DTypeLike) -> Buffer:
@@ -73,8 +78,19 @@ class Queue(ABC):
         """
         kernel = find_kernel(name)
         packed = kernel.pack(arguments)
-        if blocks:
+        if blocks and self._recorded is None:
             self._launch(kernel, blocks, packed)
+        elif blocks and self._recorded is not None:
+            self._recorded.append(partial(self._launch, kernel, blocks, packed))
+
+    @contextmanager
+    def recording(self) -> Iterator[list[Callable[[], None]]]:
+        """List launches instead of making them. They can be made many times, until `reset`."""
+        self._recorded = []
+        try:
+            yield self._recorded
+        finally:
+            self._recorded = None
 
 
 class Device(ABC):

@@ -21,7 +21,7 @@ _constant_addresses: dict[int, int] = {}
 
 
 class CpuDevice(Device):
-    batch_samples = 2_000_000
+    batch_samples = 16_000_000
     queues_in_flight = 1
 
     def __init__(self) -> None:

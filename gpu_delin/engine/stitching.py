@@ -1,85 +1,114 @@
 """Joins the windows of a long record so that no beat is lost or doubled at a seam."""
 
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
 
-from cpu_ref.postprocess.rows import FUSED, GAP, POINT
-from cpu_ref.types import NONE, QRS, Ints
-from gpu_delin.engine.windows import Delineated
-from gpu_delin.tables.found import Piece
-from gpu_delin.tables.rows import RowBlock
+from cpu_ref.postprocess.rows import GAP, POINT
+from cpu_ref.types import NONE, QRS, Ints, Mask, Rows
+from gpu_delin.analysis.groups import Groups
+from gpu_delin.analysis.rows import WindowRows
 
-SAME_BEAT_S = 0.2  # two windows may put one beat's peak this far apart
+FAR = np.iinfo(np.int32).max
+
+
+@dataclass(frozen=True)
+class Stitched:
+    """The rows that some windows contribute, and what to add to their positions and beats."""
+
+    rows: WindowRows
+    starts: Ints
+    first_beats: Ints
+
+    def of_windows(self, first: int, stop: int) -> Self:
+        chosen = slice(first, stop)
+        rows = self.rows.of_windows(first, stop)
+        return type(self)(rows, self.starts[chosen], self.first_beats[chosen])
 
 
 class Stitcher:
     """A beat goes, with all its waves, to the first window whose core reaches it."""
 
-    def __init__(self) -> None:
-        self._held: Piece | None = None  # until the next window has been compared with it
+    def __init__(self, n_leads: int, tolerance: float) -> None:
+        """Two windows may put one beat's peak `tolerance` samples apart."""
+        self._n_leads, self._tolerance = n_leads, tolerance
+        self._held: Stitched | None = None  # until the next window has been compared with it
         self._n_beats = 0
         self._last_peak = -np.inf
 
-    def add(self, found: Delineated) -> list[Piece]:
-        """Take the next window, and return the pieces that are now final."""
-        piece = self._own_share(found)
-        done = []
-        if self._held:
-            _part(self._held, piece, len(found.lead_quality))
-            done.append(self._held)
-        self._held = piece
-        return [*done, piece] if found.window.is_last else done
+    def own_beats(self, windows: Rows, peaks: Ints, by_window: Groups) -> Mask:
+        """Take the next windows' beats, and say which are not a neighbour's."""
+        window = by_window.of_row
+        samples = windows["start"][window] + peaks
+        is_due = samples < windows["core_stop"][window]
+        last_peaks = np.full(len(windows) + 1, -np.inf)
+        np.maximum.at(last_peaks, window[is_due] + 1, samples[is_due].astype(np.float64))
+        last_peaks[0], self._last_peak = self._last_peak, last_peaks[-1]
+        earliest = np.maximum(
+            windows["core_start"] - self._tolerance, last_peaks[:-1] + self._tolerance
+        )
+        return is_due & (samples >= earliest[window])
 
-    def _own_share(self, found: Delineated) -> Piece:
-        window, rows = found.window, found.rows
-        kind, beat = rows["kind"], rows["beat"]
-        start, stop = window.core_start - window.start, window.core_stop - window.start
-        peaks = rows["peak"][(kind == QRS) & (rows["channel"] == FUSED)]
-        tolerance = SAME_BEAT_S * window.record.fs
-        earliest = max(start - tolerance, self._last_peak - window.start + tolerance)
-        first, last = np.searchsorted(peaks, [earliest, stop]).tolist()
+    def add(
+        self, windows: Rows, rows: WindowRows, is_own: Mask, by_window: Groups, is_last: bool
+    ) -> Stitched:
+        """Take the same windows' rows, and return those that are now final."""
+        window, kind, beat = rows.window, rows["kind"], rows["beat"]
+        keep = np.append(is_own, False).take(by_window.starts[window] + beat) & (beat != NONE)
+        loose = np.flatnonzero((beat == NONE) & (kind != GAP))
+        samples, around = rows["peak"][loose], windows[window[loose]]
+        samples = samples + around["start"]
+        in_core = (around["core_start"] <= samples) & (samples < around["core_stop"])
+        keep[loose] = in_core | (kind[loose] == POINT)  # one in no wave is left out later
 
-        in_core = (start <= rows["peak"]) & (rows["peak"] < stop)
-        keep = np.where(beat == NONE, in_core, (first <= beat) & (beat < last))
-        keep |= (kind == GAP) & (rows["offset"] >= start) & (rows["onset"] < stop)
-        keep |= kind == POINT  # one that lies in no wave of the piece is left out later
-        piece = Piece(rows.compress(keep), window.start, self._n_beats - first)
-        if first < last:
-            self._n_beats += last - first
-            self._last_peak = window.start + int(peaks[last - 1])
-        return piece
+        n_own = np.bincount(by_window.of_row[is_own], minlength=len(windows))
+        first_own = np.full(len(windows), FAR)
+        np.minimum.at(first_own, by_window.of_row[is_own], by_window.rows[is_own])
+        first_beats = self._n_beats + n_own.cumsum() - n_own - (first_own - by_window.starts)
+        self._n_beats += n_own.sum()
 
-
-def _part(earlier: Piece, later: Piece, n_leads: int) -> None:
-    """Where two windows disagree so that waves overlap, cut each channel at one sample."""
-    shift = later.start - earlier.start
-    old, new = earlier.rows, later.rows
-    old_waves, new_waves = old["kind"] < GAP, new["kind"] < GAP
-    old_ends = np.maximum(old["peak"], old["offset"])
-    new_starts = np.where(new["onset"] == NONE, new["peak"], new["onset"]) + shift
-
-    def by_channel(
-        fold: np.ufunc, initial: Ints, rows: RowBlock, values: Ints, which: Ints
-    ) -> Ints:
-        folded = initial.copy()
-        fold.at(folded, rows["channel"][which], values[which])
-        return folded
-
-    nothing = np.full(n_leads + 1, NONE, np.int32)
-    cut = by_channel(np.maximum, nothing, old, old_ends, np.flatnonzero(old_waves))
-    if not (new_waves & (new_starts <= cut[new["channel"]])).any():
-        return
-    cut = by_channel(np.minimum, cut, new, new_starts - 1, np.flatnonzero(new["kind"] == QRS))
-    cut = by_channel(np.maximum, cut, old, old["peak"], np.flatnonzero(old["kind"] == QRS))
-    earlier.rows = _confined(old, np.full_like(cut, 0), cut)
-    later.rows = _confined(new, cut + 1 - shift, np.full_like(cut, np.iinfo(np.int32).max))
+        parts = [
+            *filter(None, [self._held]),
+            Stitched(rows.where(keep), windows["start"], first_beats),
+        ]
+        starts = np.concatenate([part.starts for part in parts])
+        joined = Stitched(
+            _parted(WindowRows.joined([part.rows for part in parts]), starts, self._n_leads + 1),
+            starts,
+            np.concatenate([part.first_beats for part in parts]),
+        )
+        self._held = joined.of_windows(len(starts) - 1, len(starts))
+        return joined if is_last else joined.of_windows(0, len(starts) - 1)
 
 
-def _confined(rows: RowBlock, firsts: Ints, lasts: Ints) -> RowBlock:
-    """Trim each channel's waves to its first and last sample. Those that peak outside are lost."""
-    first, last, is_wave = firsts[rows["channel"]], lasts[rows["channel"]], rows["kind"] < GAP
+def _parted(rows: WindowRows, starts: Ints, n_channels: int) -> WindowRows:
+    """Where two windows disagree so that waves overlap, cut the channel at one sample."""
+    is_wave, is_qrs = rows["kind"] < GAP, rows["kind"] == QRS
+    cell = rows.window * n_channels + rows["channel"] % n_channels
+    ends = np.maximum(rows["peak"], rows["offset"])
+    onsets = np.where(rows["onset"] == NONE, rows["peak"], rows["onset"])
+
+    def by_channel(fold: np.ufunc, initial: int, values: Ints, which: Mask) -> Ints:
+        folded = np.full(len(starts) * n_channels, initial, np.int32)
+        fold.at(folded, cell, np.where(which, values, initial))
+        return folded.reshape(-1, n_channels) + starts[:, None]
+
+    cuts = by_channel(np.maximum, -FAR, ends, is_wave)[:-1]
+    if (by_channel(np.minimum, FAR, onsets, is_wave)[1:] > cuts).all():
+        return rows
+    cuts = np.minimum(cuts, by_channel(np.minimum, FAR, onsets, is_qrs)[1:] - 1)
+    cuts = np.maximum(cuts, by_channel(np.maximum, -FAR, rows["peak"], is_qrs)[:-1])
+    far = np.full((1, n_channels), FAR)
+    first = np.concatenate([-far, cuts + 1 - starts[1:, None]]).take(cell)
+    last = np.concatenate([cuts - starts[:-1, None], far]).take(cell)
+
+    cut = np.flatnonzero(is_wave & ((onsets < first) | (ends > last)))
     for name in ("onset", "offset", "q", "r", "s"):
-        at = rows[name]
-        outside = is_wave & (at != NONE) & ((at < first) | (at > last))
-        at[outside] = np.clip(at, first, last)[outside] if name in ("onset", "offset") else NONE
-        rows[f"{name}_level"][outside] = np.nan
-    return rows.compress(~is_wave | ((first <= rows["peak"]) & (rows["peak"] <= last)))
+        at = rows[name][cut]
+        within = np.clip(at, first[cut], last[cut])
+        moved = (at != NONE) & (within != at)
+        rows[name][cut[moved]] = within[moved] if name in ("onset", "offset") else NONE
+        if f"{name}_level" in rows:
+            rows[f"{name}_level"][cut[moved]] = np.nan
+    return rows.where(~is_wave | ((first <= rows["peak"]) & (rows["peak"] <= last)))

@@ -1,6 +1,7 @@
 """Runs two backends on the same records, and finds the first place where they differ by a bit."""
 
 import collections
+import reprlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -15,6 +16,7 @@ from gpu_delin.engine import Engine
 from gpu_delin.errors import DelinError, RecordError
 from gpu_delin.io.readers.in_memory import array_record
 from gpu_delin.record import Record, Rejected
+from gpu_delin.species import HUMAN
 from gpu_delin.synthetic import generate_ecg
 from gpu_delin.tables.spec import SCHEMAS
 from gpu_delin.transforms import atrous, cwt
@@ -38,6 +40,8 @@ ROW_KEYS = {
     "points": ("record", "channel", "wave", "sample", "beat", "name"),
     "beats": ("record", "beat"),
     "leads": ("record", "channel"),
+    "medians": ("record", "channel"),
+    "episodes": ("record", "onset", "kind"),
     "records": ("record",),
 }
 
@@ -50,14 +54,14 @@ class Outcome:
 
 
 def generated_records() -> list[Record]:
-    """Make ECGs that take different paths: each type of sample, a gap, and several windows."""
-    resting = generate_ecg(10, 500, 70, seed=0)
+    """Make ECGs that take different paths: each type of sample, ectopy, a gap, several windows."""
+    resting = generate_ecg(10, 500, 70, seed=0, beats="NNNNV")
     fast = generate_ecg(6, 360, 150, seed=1).mv[:, :3].copy()
     fast[700:1000] = np.nan
     wide = generate_ecg(5, 1000, 55, seed=2).mv[:, 6:8]
-    long = generate_ecg(140, 128, 80, seed=3).mv[:, 1:2]
+    long = generate_ecg(140, 128, 80, seed=3, beats="N" * 30 + "SNNN...NNVVV").mv[:, 1:2]
     return [
-        array_record((resting.mv * 1e3).astype(np.int16), 500, name="resting", mv_per_unit=1e-3),
+        array_record((resting.mv * 1e3).astype(np.int16), 500, "resting", resting.leads, 1e-3),
         array_record(fast.astype(np.float32), 360, name="fast-with-gap"),
         array_record((wide * 1e6).astype(np.int32), 1000, name="slow", mv_per_unit=1e-6),
         array_record(long.astype(np.float32), 128, name="long"),
@@ -74,8 +78,9 @@ def compare_method(
     records: Iterable[Record | Rejected],
     backends: Backends,
     parameters: Mapping[str, Any] | None = None,
+    species: str = HUMAN,
 ) -> Outcome:
-    engines = [Engine(method, parameters, backend, points=True) for backend in backends]
+    engines = [Engine(method, parameters, backend, True, True, species) for backend in backends]
     n_rows, statuses = 0, collections.Counter[str]()
     for group in _groups(records):
         first, second = (collect_rows(engine, group) for engine in engines)
@@ -182,9 +187,16 @@ def _groups(records: Iterable[Record | Rejected]) -> Iterator[list[Record | Reje
 def _unequal_cells(a: pa.ChunkedArray, b: pa.ChunkedArray) -> NDArray[np.bool_]:
     if pa.types.is_floating(a.type):
         values = unequal_floats(a.to_numpy(), b.to_numpy())
+    elif pa.types.is_list(a.type):
+        pairs = zip(*(each.to_numpy() for each in (a, b)), strict=True)
+        values = np.array([_bytes_of(x) != _bytes_of(y) for x, y in pairs], bool)
     else:
         values = pc.not_equal(a, b).fill_null(False).to_numpy()
     return values | (a.is_null().to_numpy() != b.is_null().to_numpy())
+
+
+def _bytes_of(cell: NDArray[Any] | None) -> bytes | None:
+    return None if cell is None else cell.tobytes()
 
 
 def _name_row(table: pa.Table, row: int, keys: Sequence[str]) -> str:
@@ -192,5 +204,5 @@ def _name_row(table: pa.Table, row: int, keys: Sequence[str]) -> str:
 
 
 def _both(a: object, b: object, backends: Backends) -> str:
-    first, second = ("null" if value is None else repr(value) for value in (a, b))
+    first, second = ("null" if value is None else reprlib.repr(value) for value in (a, b))
     return f"{first} on {backends[0]} but {second} on {backends[1]}"

@@ -58,6 +58,8 @@ def run(
     units: str | None = None,
     beats: str | None = None,
     points: bool = False,
+    medians: bool = False,
+    species: str = "human",
     workers: int | None = None,
     client: "Client | None" = None,
     shard: tuple[int, int] = (0, 1),
@@ -77,7 +79,7 @@ def run(
     _check_options(backend, workers, client, share, overwrite)
     names = [leads] if isinstance(leads, str) else leads
     options = ReadOptions(None if names is None else tuple(names), fs, units, beats)
-    settings = Settings.of(method, params, options, points)
+    settings = Settings.of(method, params, options, points, medians, species)
     n_workers = _default_workers(backend) if client is None else 0  # before the folder is touched
 
     places = places if overwrite else in_first_order(places, folder)

@@ -42,3 +42,13 @@ class WaveLists:
         capacity = wave_capacity(batch.stride, batch.rate_hz)
         marks = queue.empty((*lists, capacity), WAVE)
         return cls(marks, queue.empty(lists, np.int32), batch.n_leads + 1, capacity)
+
+
+@dataclass(frozen=True, slots=True)
+class RawFrames:
+    """Windows as they were read."""
+
+    frames: Buffer  # (windows, stride, leads), where the stride is a `row_stride`
+    lengths: Buffer  # int32 (windows,)
+    clean_lengths: Buffer  # the same at the method's rate
+    longest: int  # no window has more samples

@@ -5,7 +5,6 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cpu_ref.preprocess import gaps
 from cpu_ref.preprocess.quality import LEAD_QUALITY
@@ -16,7 +15,7 @@ from cpu_ref.preprocess.wander_and_hum import WANDER_TAPS, mains_cycles
 from cpu_ref.types import BLOCKS_PER_SECOND, Floats
 from gpu_delin.devices.base import Buffer, Queue
 from gpu_delin.devices.signatures import element_type
-from gpu_delin.stages.batch import Batch
+from gpu_delin.stages.batch import Batch, RawFrames
 
 MAX_LANES = 16
 ROW_MULTIPLE = 64
@@ -48,13 +47,10 @@ def row_stride(n_samples: int) -> int:
     return -(-(n_samples + MAX_LANES) // ROW_MULTIPLE) * ROW_MULTIPLE
 
 
-def preprocess(
-    queue: Queue, frames: NDArray[Any], lengths: list[int], fs: float, rate_hz: int
-) -> tuple[RawLeads, Batch]:
-    """Condition `frames`: raw samples as (windows, row_stride(longest), leads)."""
+def preprocess(queue: Queue, raw: RawFrames, fs: float, rate_hz: int) -> tuple[RawLeads, Batch]:
     to_rate = resampling(fs, rate_hz)
-    recorded = _unpack(queue, frames, lengths, fs, to_rate.step)
-    batch = _empty_batch(queue, [to_rate.length(n) for n in lengths], recorded.n_leads, rate_hz)
+    recorded = _unpack(queue, raw, fs, to_rate.step)
+    batch = _empty_batch(queue, raw, to_rate.length(raw.longest), rate_hz)
     n_taps = len(to_rate.anti_alias)
     taps = queue.constant(to_rate.anti_alias) if n_taps else None
     filters = {
@@ -73,16 +69,8 @@ def preprocess(
     return recorded, batch
 
 
-def upload_integers(queue: Queue, values: list[int]) -> Buffer:
-    staged = queue.staging((len(values),), np.int32)
-    staged[:] = values
-    return queue.upload(staged)
-
-
-def _unpack(
-    queue: Queue, frames: NDArray[Any], lengths: list[int], fs: float, step: int
-) -> RawLeads:
-    n_windows, stride, n_leads = frames.shape
+def _unpack(queue: Queue, raw: RawFrames, fs: float, step: int) -> RawLeads:
+    n_windows, stride, n_leads = raw.frames.shape
     n_rows, channels = n_windows * n_leads, (n_windows, n_leads + 1)
     shortest_gap = gaps.duration_in_samples(gaps.MIN_GAP_MS, fs)
     gap_capacity = stride // shortest_gap + 1
@@ -96,7 +84,7 @@ def _unpack(
         spike_counts=queue.empty(channels, np.int32),
         facts=queue.empty((n_rows,), element_type("preprocess/gaps", "LeadFacts")),
         lead_quality=queue.empty((n_windows, n_leads), LEAD_QUALITY),
-        lengths=upload_integers(queue, lengths),
+        lengths=raw.lengths,
         n_leads=n_leads,
         stride=stride,
         gap_capacity=gap_capacity,
@@ -106,9 +94,9 @@ def _unpack(
         step=step,
     )
     queue.launch(
-        f"preprocess/gaps.unpack_{frames.dtype.name}",
+        f"preprocess/gaps.unpack_{raw.frames.dtype.name}",
         n_rows,
-        frames=queue.upload(frames),
+        frames=raw.frames,
         recorded=recorded,
         limits={
             "shortest_padding": gaps.duration_in_samples(gaps.MIN_PADDING_MS, fs),
@@ -120,16 +108,16 @@ def _unpack(
     return recorded
 
 
-def _empty_batch(queue: Queue, lengths: list[int], n_leads: int, rate_hz: int) -> Batch:
-    rows = (len(lengths), n_leads)
-    stride = row_stride(max(lengths))
+def _empty_batch(queue: Queue, raw: RawFrames, longest: int, rate_hz: int) -> Batch:
+    n_windows, _, n_leads = raw.frames.shape
+    rows, stride = (n_windows, n_leads), row_stride(longest)
     live_stride = stride * BLOCKS_PER_SECOND // rate_hz + 1
     return Batch(
         signal=queue.empty((*rows, stride), np.float32),
         live=queue.empty((*rows, live_stride), np.uint8),
         usable=queue.empty(rows, np.uint8),
-        lengths=upload_integers(queue, lengths),
-        n_windows=len(lengths),
+        lengths=raw.clean_lengths,
+        n_windows=n_windows,
         n_leads=n_leads,
         stride=stride,
         live_stride=live_stride,

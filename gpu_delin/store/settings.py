@@ -7,6 +7,7 @@ from typing import Any, Self
 
 from gpu_delin.engine import Engine
 from gpu_delin.io import ReadOptions
+from gpu_delin.species import HUMAN, time_scale
 from gpu_delin.stages.methods import load_method
 from gpu_delin.tables.spec import tables_made
 
@@ -25,11 +26,20 @@ class Settings:
     units: str | None
     beats: str | None
     points: bool
+    medians: bool
+    species: str
 
     @classmethod
     def of(
-        cls, method: str, params: Mapping[str, Any] | None, options: ReadOptions, points: bool
+        cls,
+        method: str,
+        params: Mapping[str, Any] | None,
+        options: ReadOptions,
+        points: bool,
+        medians: bool = False,
+        species: str = HUMAN,
     ) -> Self:
+        time_scale(species)
         return cls(
             method,
             dataclasses.asdict(load_method(method).parameters(params or {})),
@@ -39,6 +49,8 @@ class Settings:
             options.units,
             options.beats,
             bool(points),
+            bool(medians),
+            species,
         )
 
     @property
@@ -50,7 +62,9 @@ class Settings:
         return tables_made(**vars(self))
 
     def engine(self, backend: str) -> Engine:
-        return Engine(self.method, self.parameters, backend, self.points)
+        return Engine(
+            self.method, self.parameters, backend, self.points, self.medians, self.species
+        )
 
     def differences(self, manifest: Mapping[str, Any]) -> list[str]:
         """Say, a phrase each, how a stored result was made otherwise."""

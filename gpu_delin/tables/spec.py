@@ -1,5 +1,6 @@
 """The tables of a result. docs/outputs.md defines each column."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -13,6 +14,7 @@ FUSED_LEAD = "fused"
 INTERVALS = ("p_ms", "pr_ms", "qrs_ms", "qt_ms", "qtc_bazett_ms", "qtc_fridericia_ms")
 AMPLITUDES = ("p_mv", "q_mv", "r_mv", "s_mv", "t_mv", "st_j_mv", "st_60_mv")
 AXES = ("p_axis_deg", "qrs_axis_deg", "t_axis_deg")
+FROM_CARTS = ("heart_rate_bpm", "pr_ms", "qrs_ms", "qt_ms", *AXES)
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,9 @@ class TableSpec:
     schema: pa.Schema
     never_null: tuple[str, ...] = ()  # of its 64-bit integers, which pandas then holds plainly
     optional: bool = False  # made only if the option of its name asks for it
+
+    def is_text(self, column: str) -> bool:
+        return self.schema.field(column).type == pa.string()
 
 
 def _columns(**types: pa.DataType) -> pa.Schema:
@@ -46,7 +51,14 @@ WAVES = TableSpec(
 )
 BEATS = TableSpec(
     "beats",
-    _columns(beat=pa.int64(), sample=pa.int64(), **_all(pa.float64(), "rr_ms", *INTERVALS)),
+    _columns(
+        beat=pa.int64(),
+        sample=pa.int64(),
+        **_all(pa.float64(), "rr_ms", *INTERVALS),
+        label=pa.string(),
+        dominant=pa.bool_(),
+        nn_ms=pa.float64(),
+    ),
     never_null=("beat", "sample"),
 )
 LEADS = TableSpec(
@@ -57,6 +69,11 @@ LEADS = TableSpec(
         quality=pa.float32(),
         problem=pa.string(),
         **_all(pa.float32(), *AMPLITUDES),
+        standard_lead=pa.string(),
+        **_all(pa.float32(), "r_prime_mv", "s_prime_mv", "st_80_mv", "st_slope_mv_s"),
+        **_all(pa.float32(), "p_positive_mv", "p_negative_mv", "t_positive_mv", "t_negative_mv"),
+        **_all(pa.float32(), "p_area_mv_ms", "qrs_area_mv_ms", "t_area_mv_ms"),
+        **_all(pa.float32(), "q_ms", "r_ms", "s_ms", "r_peak_time_ms", *INTERVALS[:4]),
     ),
 )
 RECORDS = TableSpec(
@@ -70,7 +87,37 @@ RECORDS = TableSpec(
         n_beats=pa.int64(),
         quality=pa.float32(),
         **_all(pa.float64(), "heart_rate_bpm", "rr_ms", *INTERVALS, *AXES),
+        flags=pa.string(),
+        **_all(pa.float64(), "readable_share", "af_share"),
+        **_all(pa.int64(), "n_dominant", "n_supraventricular", "n_ventricular", "n_paced"),
+        **_all(pa.float64(), "longest_rr_ms", "sdnn_ms", "rmssd_ms", "qt_iqr_ms"),
+        **_all(pa.float64(), "j_tpeak_ms", "tpeak_tend_ms", "qrs_t_angle_deg"),
+        **_all(pa.float64(), "sokolow_lyon_mv", "cornell_mv", "p_terminal_force_mv_ms"),
+        start_time=pa.string(),
+        age=pa.float64(),
+        **_all(pa.string(), "sex", "diagnoses"),
+        **_all(pa.float64(), *(f"cart_{name}" for name in FROM_CARTS)),
     ),
+)
+EPISODES = TableSpec(
+    "episodes",
+    _columns(kind=pa.string(), onset=pa.int64(), offset=pa.int64()),
+    never_null=("onset", "offset"),
+)
+MEDIANS = TableSpec(
+    "medians",
+    _columns(
+        channel=pa.int32(),
+        lead=pa.string(),
+        fs=pa.float64(),
+        mv=pa.list_(pa.float32()),
+        **{
+            f"{wave}_{point}": pa.int64()
+            for wave in ("p", "qrs", "t")
+            for point in ("onset", "peak", "offset")
+        },
+    ),
+    optional=True,
 )
 POINTS = TableSpec(
     "points",
@@ -86,7 +133,7 @@ POINTS = TableSpec(
     optional=True,
 )
 
-TABLES = {table.name: table for table in (WAVES, BEATS, LEADS, RECORDS, POINTS)}
+TABLES = {table.name: table for table in (WAVES, BEATS, LEADS, RECORDS, EPISODES, MEDIANS, POINTS)}
 SCHEMAS = {name: table.schema for name, table in TABLES.items()}
 
 
@@ -99,11 +146,11 @@ def tables_made(**asked: bool) -> tuple[str, ...]:
 class Chunk:
     """Rows for some records, as the engine hands them out.
 
-    `tables` has every name in SCHEMAS, `points` only if asked for. For speed, text columns are
+    `tables` has every table, the optional ones only if asked for. For speed, text columns are
     dictionary-encoded, alike in every chunk; `plain` gives the types of SCHEMAS.
 
     Short records come whole, many to a chunk. A long one comes alone, in several chunks, of which
-    only the last has its rows of `leads` and `records`. If that says "failed", the rows that came
+    only the last has its row of `records`. If that says "failed", the rows that came
     before it are void.
     """
 
@@ -116,3 +163,18 @@ class Chunk:
 
     def plain(self, name: str) -> pa.Table:
         return self.tables[name].cast(SCHEMAS[name])
+
+
+def whole_chunks(chunks: Iterable[Chunk]) -> list[Chunk]:
+    """Gather an engine's chunks, less those of a long record that failed half way."""
+    kept: list[Chunk] = []
+    unfinished: list[Chunk] = []
+    for chunk in chunks:
+        if not chunk.complete:
+            unfinished.append(chunk)
+            continue
+        if unfinished and chunk.tables["records"]["status"][0].as_py() == "ok":
+            kept += unfinished
+        unfinished = []
+        kept.append(chunk)
+    return kept

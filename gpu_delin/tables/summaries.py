@@ -1,124 +1,126 @@
-"""The tables `leads` and `records`: medians over a record's beats."""
+"""The tables about whole records: `records`, `leads`, `episodes` and `medians`."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import astuple
 
 import numpy as np
 import pyarrow as pa
-from numpy.typing import NDArray
 
-from cpu_ref.preprocess.quality import LEAD_QUALITY, PROBLEMS
-from cpu_ref.types import NONE, QRS, Ints, P, T
-from gpu_delin.record import Rejected
-from gpu_delin.tables.arrow import StringDictionary, table
-from gpu_delin.tables.axes import frontal_axes_deg
-from gpu_delin.tables.found import Columns, Found, Leads
-from gpu_delin.tables.intervals import DECIMALS, Beats
-from gpu_delin.tables.medians import Keys, Medians, keys_of, medians
-from gpu_delin.tables.quality import record_quality
-from gpu_delin.tables.spec import AXES, INTERVALS
+from cpu_ref.analysis.median_beat import median_durations
+from cpu_ref.postprocess.rows import POSITIONS
+from cpu_ref.preprocess.quality import PROBLEMS
+from cpu_ref.types import KIND_NAMES, NONE
+from gpu_delin.analysis import episodes
+from gpu_delin.analysis.flags import FLAGS, raise_flags
+from gpu_delin.analysis.measurements import Measurements
+from gpu_delin.analysis.summary import Summary
+from gpu_delin.leads import STANDARD_LEADS
+from gpu_delin.record import NO_METADATA, Metadata, Record, Rejected
+from gpu_delin.tables.arrow import Column, StringDictionary, float_lists, table, text_column
+from gpu_delin.tables.names import Names
+from gpu_delin.tables.spec import RECORDS
 
-# What is measured in each lead: the wave, and the field of its row.
-LEAD_MEASURES = {
-    "p_mv": (P, "level"),
-    "q_mv": (QRS, "q_level"),
-    "r_mv": (QRS, "r_level"),
-    "s_mv": (QRS, "s_level"),
-    "t_mv": (T, "level"),
-    "st_j_mv": (QRS, "offset_level"),
-    "st_60_mv": (QRS, "st_60_level"),
-    **{axis: (kind, "area") for axis, kind in zip(AXES, (P, QRS, T), strict=True)},
+_OK = StringDictionary(["ok"])
+_PROBLEMS = StringDictionary(PROBLEMS)
+_STANDARD_LEADS = StringDictionary(STANDARD_LEADS)
+_KINDS = StringDictionary(episodes.KINDS)
+
+
+def summary_tables(summary: Summary, names: Names, wanted: Sequence[str]) -> dict[str, pa.Table]:
+    measured = Measurements(summary)
+    return {
+        name: table(name, columns(measured, names))
+        for name, columns in STAGES_ON_RECORDS.items()
+        if name in wanted
+    }
+
+
+def rejected_table(rejected: Sequence[Rejected]) -> pa.Table:
+    names, statuses, messages = map(text_column, zip(*map(astuple, rejected), strict=True))
+    # Flagged too, so that a filter on the flags alone leaves them out.
+    return table(
+        "records", {"record": names, "status": statuses, "message": messages, "flags": statuses}
+    )
+
+
+def _records(measured: Measurements, names: Names) -> dict[str, Column]:
+    summary = measured.summary
+    n_records, n_leads = summary.lead_quality.shape
+    return {
+        **names.of_record(np.arange(n_records)),
+        "status": _OK.column(np.zeros(n_records, np.int32)),
+        "fs": np.full(n_records, summary.clock.fs),
+        "n_samples": summary.n_samples,
+        "n_leads": np.full(n_records, n_leads),
+        "flags": _flags(measured),
+        **measured.records,
+        **_stated(summary.records),
+    }
+
+
+def _flags(measured: Measurements) -> pa.Array:
+    raised = raise_flags(measured)
+    bits = np.array([raised[name] for name in FLAGS]).T @ (1 << np.arange(len(FLAGS)))
+    sets, place = np.unique(bits, return_inverse=True)
+    texts = (
+        ",".join(name for i, name in enumerate(FLAGS) if one >> i & 1) for one in sets.tolist()
+    )
+    return StringDictionary(text or None for text in texts).column(place)
+
+
+def _stated(records: Sequence[Record]) -> dict[str, Column]:
+    stated = [record.metadata for record in records]
+    if stated.count(NO_METADATA) == len(stated):
+        return {}
+    return {
+        name: text_column(cells) if RECORDS.is_text(name) else np.array(cells, np.float64)
+        for name, cells in zip(Metadata._fields, zip(*stated, strict=True), strict=True)
+    }
+
+
+def _leads(measured: Measurements, names: Names) -> dict[str, Column]:
+    quality = measured.summary.lead_quality.ravel()
+    return {
+        **names.of_each_lead(),
+        "standard_lead": _STANDARD_LEADS.column(names.leads.standard.ravel()),
+        "quality": quality["quality"],
+        "problem": _PROBLEMS.column(quality["problem"]),
+        **{name: values.ravel() for name, values in measured.leads.items()},
+    }
+
+
+def _episodes(measured: Measurements, names: Names) -> dict[str, Column]:
+    summary = measured.summary
+    rows = episodes.merged(np.append(summary.readable.stretches, summary.rhythm.episodes))
+    return {
+        **names.of_record(rows["owner"]),
+        "kind": _KINDS.column(rows["kind"]),
+        **{name: rows[name] for name in ("onset", "offset")},
+    }
+
+
+def _medians(measured: Measurements, names: Names) -> dict[str, Column]:
+    summary = measured.summary
+    assert summary.medians is not None
+    n_records, n_leads, length = summary.medians.shape
+    mv = (summary.medians * summary.leads.mv_per_unit[..., None]).reshape(-1, length)
+    at = np.rint(measured.points[:, -1] + median_durations(summary.clock.human_fs).centre)
+    at = np.where((at >= 0) & (at < length), at, NONE).astype(np.int32).repeat(n_leads, axis=0)
+    return {
+        **names.of_each_lead(),
+        "fs": np.full(n_records * n_leads, summary.clock.fs),
+        "mv": float_lists(mv, present=~np.isnan(mv[:, 0])),
+        **{
+            f"{wave.lower()}_{point}": at[:, kind, index]
+            for kind, wave in enumerate(KIND_NAMES)
+            for index, point in enumerate(POSITIONS[:3])
+        },
+    }
+
+
+STAGES_ON_RECORDS: dict[str, Callable[[Measurements, Names], dict[str, Column]]] = {
+    "records": _records,
+    "leads": _leads,
+    "episodes": _episodes,
+    "medians": _medians,
 }
-BEAT_MEASURES = ("rr_ms", *INTERVALS)
-
-
-def lead_keys(waves: Columns) -> Keys:
-    """Return keys in a group for each measure and lead."""
-    of_kind = [np.flatnonzero((waves["kind"] == kind) & ~waves.is_fused) for kind in (P, QRS, T)]
-    n_leads = len(waves.leads)
-    return np.concatenate(
-        [
-            keys_of(waves.lead.take(of_kind[kind]) + i * n_leads, waves[field].take(of_kind[kind]))
-            for i, (kind, field) in enumerate(LEAD_MEASURES.values())
-        ]
-    )
-
-
-def lead_medians(found: Sequence[Found], waves: Columns) -> Medians:
-    """Return the medians of each measure and lead. Only those that no device took are computed."""
-    leads = waves.leads
-    is_taken = np.array([one.medians is not None for one in found], bool)
-    result = np.empty((len(LEAD_MEASURES), len(leads)))
-    if not is_taken.all():
-        keys = lead_keys(waves.where(~is_taken[waves["owner"]]))
-        result[:] = medians(result.size, np.sort(keys)).reshape(result.shape)
-    if taken := [one.medians for one in found if one.medians is not None]:
-        result[:, is_taken[leads.owner]] = np.concatenate(taken).T
-    return result
-
-
-def beat_keys(beats: Beats, n_records: int) -> Keys:
-    """Return keys in a group for each measure and record."""
-    return np.concatenate(
-        [
-            keys_of(beats.owner + i * n_records, beats.intervals[name].astype(np.float32))
-            for i, name in enumerate(BEAT_MEASURES)
-        ]
-    )
-
-
-def summary_tables(
-    entries: Sequence[Found | Rejected],
-    leads: Leads,
-    of_leads: Medians,
-    of_beats: Medians,
-    n_beats: Ints,
-) -> dict[str, pa.Table]:
-    """The arrays are about those entries that are `Found`."""
-    found = [entry for entry in entries if isinstance(entry, Found)]
-    lead_quality = np.frombuffer(
-        b"".join(one.lead_quality.tobytes() for one in found), LEAD_QUALITY
-    )
-    in_units = dict(zip(LEAD_MEASURES, of_leads.reshape(len(LEAD_MEASURES), -1), strict=True))
-    # Where no unit is known, an axis takes it that the leads share one.
-    any_known = np.bincount(leads.owner, ~np.isnan(leads.mv_per_unit)) > 0
-    axis_scale = np.where(any_known[leads.owner], leads.mv_per_unit, 1)
-    axes = {axis: frontal_axes_deg(leads, in_units.pop(axis) * axis_scale) for axis in AXES}
-    intervals = of_beats.reshape(len(BEAT_MEASURES), -1).round(DECIMALS)
-
-    lead_columns = {
-        "record": leads.records.column(leads.owner),
-        "channel": leads.channels,
-        "lead": leads.names.column(np.arange(len(leads))),
-        "quality": lead_quality["quality"],
-        "problem": StringDictionary(PROBLEMS).column(lead_quality["problem"]),
-        **{name: values * leads.mv_per_unit for name, values in in_units.items()},
-    }
-    measured = {
-        "fs": np.array([one.record.fs for one in found], np.float64),
-        "n_samples": np.array([one.record.n_samples for one in found], np.int64),
-        "n_leads": np.bincount(leads.owner),
-        "n_beats": n_beats,
-        "quality": record_quality(leads, lead_quality["quality"]),
-        "heart_rate_bpm": (60_000 / intervals[0]).round(DECIMALS),
-        **dict(zip(BEAT_MEASURES, intervals, strict=True)),
-        **axes,
-    }
-    return {"leads": table("leads", lead_columns), "records": _records_table(entries, measured)}
-
-
-def _records_table(
-    entries: Sequence[Found | Rejected], measured: dict[str, NDArray[np.generic]]
-) -> pa.Table:
-    verdicts = [
-        (e.record.name, "ok", None) if isinstance(e, Found) else (e.name, e.status, e.message)
-        for e in entries
-    ]
-    columns = {
-        name: StringDictionary(verdict[i] for verdict in verdicts).column(np.arange(len(entries)))
-        for i, name in enumerate(("record", "status", "message"))
-    }
-    is_found = np.array([isinstance(entry, Found) for entry in entries], bool)
-    for name, values in measured.items():
-        columns[name] = np.full(len(entries), np.nan if values.dtype.kind == "f" else NONE)
-        columns[name][is_found] = values
-    return table("records", columns)

@@ -17,16 +17,16 @@ MIN_BLOCKS = 8 * 132  # eight for each multiprocessor of an H100
 
 # For each batch
 MAX_LAUNCHES = {
-    "atrousnet": 11,
-    "kalyakulina": 13,
-    "vitek": 12,
-    "yochum": 35,
-    "zhao": 8,
-    "costa": 8,
+    "atrousnet": 15,
+    "kalyakulina": 17,
+    "vitek": 16,
+    "yochum": 39,
+    "zhao": 12,
+    "costa": 12,
 }
-# Up go the samples, and their counts at two rates. Down come the counts of rows and the leads'
-# reports and medians and, after the first wait, that many rows.
-MAX_TRAFFIC = {"upload": 3, "download": 4, "wait": 2}
+# Up go the samples, and their counts at two rates. Down come the stages' six outputs and, after
+# the first wait, as many rows as one of them says.
+MAX_TRAFFIC = {"upload": 3, "download": 7, "wait": 2}
 
 
 def generations(architectures):

@@ -1,6 +1,7 @@
 """Small jobs that between them launch every kernel, and ways to run them on a chosen device."""
 
 import contextlib
+import dataclasses
 import functools
 from unittest import mock
 
@@ -24,7 +25,7 @@ JOBS = (*TRANSFORMS, *METHOD_NAMES)
 def varied_records():
     """Each type of sample; ragged lengths, gaps, spikes, rails, hum, and flat or noisy leads."""
     rng = np.random.default_rng(0)
-    clean = generate_ecg(5, 500, 75, seed=0).mv[:, [0, 1, 6, 10]]
+    clean = generate_ecg(5, 500, 75, seed=0, beats="NNNV").mv[:, [0, 1, 6, 10]]
     spoiled = generate_ecg(4.1, 500, 140, seed=1).mv[:, [0, 1, 6, 10]]
     spoiled[:, 0] += 0.4 * np.sin(2 * np.pi * 50 / 500 * np.arange(len(spoiled)))
     spoiled[:, 2] = 0
@@ -41,6 +42,9 @@ def varied_records():
         array_record((1e3 * clean).astype(np.int16), 500, "clean", mv_per_unit=1e-3),
         array_record((1e3 * spoiled).astype(np.int16), 500, "spoiled", mv_per_unit=1e-3),
         array_record((1e3 * clean[200:203]).astype(np.int16), 500, "tiny", mv_per_unit=1e-3),
+        dataclasses.replace(
+            array_record(clean, 500, "given"), beats=np.array([230, 630, 800, 1900])
+        ),
         array_record(gapped.astype(np.float32), 250, "gapped"),
         array_record((1e6 * wide).astype(np.int32), 1000, "wide", mv_per_unit=1e-6),
     ]
@@ -58,7 +62,9 @@ def resting_records(count, duration_s=10, leads=slice(None)):
 def run_job(job, backend):
     """Return a transform's arrays, or a method's tables."""
     if job in METHOD_NAMES:
-        return verify.collect_rows(engine.Engine(job, None, backend, points=True), varied_records())
+        return verify.collect_rows(
+            engine.Engine(job, None, backend, points=True, medians=True), varied_records()
+        )
     signals = np.random.default_rng(0).normal(size=(2, 2777)).astype(np.float32)
     return [
         getattr(transforms, job)(batch, *arguments, backend=backend)

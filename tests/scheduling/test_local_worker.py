@@ -147,13 +147,11 @@ def test_a_pools_worker_does_the_work_itself(sound, out, monkeypatch):
     assert run(sound, out, workers=None).ok == 10
 
 
-@pytest.mark.usefixtures("in_this_process")
+@pytest.mark.usefixtures("in_this_process", "gpu")
 @pytest.mark.parametrize("allocation", ["staging", "empty", "download"])
-def test_batches_shrink_when_memory_runs_out(
-    mixed, mixed_result, out, backend, allocation, monkeypatch
-):
+def test_batches_shrink_when_memory_runs_out(mixed, mixed_result, out, allocation, monkeypatch):
     """On the way up, on the device, or for the rows that come down."""
-    queue_type = type(open_device(backend).queue())
+    queue_type = type(open_device("cuda").queue())
     staging, n_windows, refused = queue_type.staging, {}, []
 
     def counting(queue, shape, dtype):
@@ -171,6 +169,6 @@ def test_batches_shrink_when_memory_runs_out(
     monkeypatch.setattr(queue_type, "staging", counting)
     allocate = getattr(queue_type, allocation)
     monkeypatch.setattr(queue_type, allocation, two_windows_at_most)
-    assert run(mixed, out, backend=backend, points=True).ok == 10
+    assert run(mixed, out, backend="cuda", points=True, medians=True).ok == 10
     assert refused
     assert_same_tables(out, mixed_result, (*runs.TABLES, "points"))

@@ -27,7 +27,7 @@ from tests.support import runs
 from tests.support.runs import assert_same_tables, finish, read, run, snapshot, start, statuses
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
-SETTINGS = Settings.of(runs.METHOD, None, ReadOptions(), points=True)
+SETTINGS = Settings.of(runs.METHOD, None, ReadOptions(), points=True, medians=True)
 
 
 def write_part(job, part, sources, seconds, on_progress=lambda n_records: None):
@@ -72,7 +72,7 @@ def test_trying_one_failure_again_keeps_the_others(mixed, mixed_result, out):
 
 def test_the_number_of_shards_may_change(mixed, mixed_result, out):
     for shard in [(0, 2), (1, 3), (4, 5), (1, 4), (1, 2), (0, 2)]:
-        run(mixed, out, shard=shard, points=True)
+        run(mixed, out, shard=shard, points=True, medians=True)
         statuses(out)  # no record twice
     assert_same_tables(out, mixed_result, SCHEMAS)
 
@@ -91,7 +91,7 @@ def test_a_shard_leaves_its_neighbours_work_in_progress_alone(mixed, mixed_resul
     with working_in(out, SETTINGS, [mixed], mine, overwrite=False) as session:
 
         def neighbour(n_records):
-            run(mixed, out, shard=(1, 2), points=True, backend="reference")
+            run(mixed, out, shard=(1, 2), points=True, medians=True, backend="reference")
 
         write_part(Job(session, SETTINGS, "cpu"), "a", sources, 60, neighbour)
     assert_same_tables(out, mixed_result, SCHEMAS)
@@ -101,7 +101,7 @@ def test_a_second_run_on_the_same_records_takes_over(mixed, mixed_result, out):
     with working_in(out, SETTINGS, [mixed], Shard(), overwrite=False) as session:
 
         def rival(n_records):
-            run(mixed, out, points=True, backend="reference")
+            run(mixed, out, points=True, medians=True, backend="reference")
 
         with pytest.raises(DelinError, match="taken over"):
             write_part(Job(session, SETTINGS, "cpu"), "a", find_sources([mixed]), 60, rival)
@@ -116,9 +116,9 @@ def test_a_run_that_cannot_be_taken_over_is_named(sound, out, monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr("gpu_delin.store.transaction.move", as_on_windows)
             with pytest.raises(DelinError, match=f"{session.id} is in use"):
-                run(sound, out, points=True)
+                run(sound, out, points=True, medians=True)
         session.check_open()
-    assert run(sound, out, points=True).ok == 10
+    assert run(sound, out, points=True, medians=True).ok == 10
     assert not (out / layout.PENDING).exists()
 
 
@@ -267,24 +267,26 @@ def test_a_fault_at_any_step_loses_and_doubles_nothing(mixed, mixed_result, out,
     if history == "repaired":  # one part has a record that changes, and another is damaged
         original, mixed = mixed, shutil.copytree(mixed, out.with_name("in"))
         runs.write_record(mixed / "copy000" / "ward0" / "r0", seed=20)
-        run(mixed, begun, points=True, shard=(0, 2))
-        run(mixed, begun, points=True, shard=(1, 2))
+        run(mixed, begun, points=True, medians=True, shard=(0, 2))
+        run(mixed, begun, points=True, medians=True, shard=(1, 2))
         shutil.copytree(original, mixed, dirs_exist_ok=True)
         others = (p for p in layout.parts(begun, "beats") if "ward0/r0" not in names_in(p))
         next(others).unlink()
     else:
-        run(mixed, begun, points=True, shard=(0, 2))
+        run(mixed, begun, points=True, medians=True, shard=(0, 2))
     for step in itertools.count():
         shutil.rmtree(out, ignore_errors=True)
         if history != "new":
             shutil.copytree(begun, out)
-        if not disturbed(step, fault, lambda: run(mixed, out, points=True, overwrite=overwrite)):
+        if not disturbed(
+            step, fault, lambda: run(mixed, out, points=True, medians=True, overwrite=overwrite)
+        ):
             break
         if history in ("new", "resumed") and (out / "points" / layout.EMPTY).exists():
             ok = {name for name, status in statuses(out).items() if status == "ok"}
             assert all(ok <= set(read(out, table)["record"].to_pylist()) for table in SCHEMAS)
         for shard in [(1, 2), (0, 2)] if step % 2 and not overwrite else [(0, 1)]:
-            run(mixed, out, points=True, shard=shard)
+            run(mixed, out, points=True, medians=True, shard=shard)
         assert_same_tables(out, mixed_result, SCHEMAS)
     assert step > 20
 

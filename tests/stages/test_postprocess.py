@@ -1,22 +1,23 @@
-"""Finishing, given marks made up for the purpose."""
+"""Postprocessing, given waves made up for the purpose."""
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cpu_ref.postprocess import postprocess
+from cpu_ref.postprocess import order_waves, write_rows
+from cpu_ref.postprocess.baseline import follow_baseline
 from cpu_ref.postprocess.morphology import SHAPE_NAMES, deflections, q_r_s, qrs_shape, slow_shape
-from cpu_ref.postprocess.rows import FUSED, GAP, ROW
+from cpu_ref.postprocess.rows import ALL_FIELDS, FUSED, ROW, durations_at, fused_complexes
 from cpu_ref.preprocess import preprocess
 from cpu_ref.types import KINDS, NONE, QRS, WAVE, MethodConfig, P, T, blank_waves, no_waves
+from gpu_delin.analysis.rows import WindowRows
 from gpu_delin.devices import open_device
-from gpu_delin.stages import postprocess as postprocess_stage
+from gpu_delin.stages import postprocess as stage
 from gpu_delin.stages import preprocess as preprocess_stage
 from gpu_delin.stages.batch import WaveLists
 from gpu_delin.synthetic import generate_ecg
-from gpu_delin.tables.rows import FIELDS, RowBlock
-from gpu_delin.tables.summaries import LEAD_MEASURES
+from tests.support.checks import upload_windows
 
 FS = 500
 ECG = generate_ecg(5, FS).mv[:, [1, 6]].astype(np.float32)
@@ -32,8 +33,8 @@ def finished(p=(), qrs=(), t=(), lead_qrs=(), x=ECG, channel=FUSED):
     marks = no_waves(2)
     marks[FUSED] = [marks_at(*p), marks_at(*qrs), marks_at(*t)]
     marks[0][QRS] = marks_at(*lead_qrs)
-    rows = postprocess(marks, preprocess(x, FS, FS), MethodConfig(FS))
-    rows = rows[(rows["channel"] == channel) & (rows["kind"] < GAP)]
+    rows = order_waves(marks, preprocess(x, FS, FS), 1, durations_at(FS, 0))
+    rows = rows[rows["channel"] == channel]
     return rows[["kind", "beat", "onset", "peak", "offset"]].tolist()
 
 
@@ -124,28 +125,40 @@ def test_kernels_equal_the_reference_on_disorderly_marks(backend, seed):
     x[1000:1200], x[1100:1500, 1] = np.nan, np.nan
     marks = [[random_marks(rng, 1249 * 4) for _ in KINDS] for _ in range(3)]
 
+    given = np.unique(rng.integers(len(x), size=rng.integers(12))) if seed % 2 else None
+    durations = durations_at(FS, config.peak_reach_ms)
+
+    preprocessed = preprocess(x, FS, config.rate_hz)
+    waves = order_waves(marks, preprocessed, 4, durations, given)
+    complexes = fused_complexes(waves)
+    dominant = np.flatnonzero(rng.random(len(complexes)) < 0.7)
+    baselines = np.array(
+        [follow_baseline(lead, complexes, dominant, durations) for lead in preprocessed.recordings]
+    )
+    expected = write_rows(waves, baselines, preprocessed, durations)
+
     queue = open_device(backend).queue()
-    frames = queue.staging((1, preprocess_stage.row_stride(len(x)), 2), np.float32)
-    frames[0, : len(x)] = x
-    recorded, batch = preprocess_stage.preprocess(queue, frames, [len(x)], FS, config.rate_hz)
+
+    def padded(values):
+        return queue.upload(np.append(values, [NONE] * (20 - len(values))).astype(np.int32)[None])
+
+    frames = upload_windows(queue, [x], FS, config.rate_hz)
+    recorded, batch = preprocess_stage.preprocess(queue, frames, FS, config.rate_hz)
     slots, counts = np.zeros((1, 3, 3, 20), WAVE), np.zeros((1, 3, 3), np.int32)
     for channel, kind in np.ndindex(3, 3):
         counts[0, channel, kind] = n = len(marks[channel][kind])
         slots[0, channel, kind, :n] = marks[channel][kind]
     lists = WaveLists(queue.upload(slots), queue.upload(counts), 3, 20)
-    done = postprocess_stage.postprocess(
-        queue, recorded, batch, lists, None, FS, config, medians=True
-    )
-    cells, totals, middles = map(queue.download, (done.cells, done.row_counts, done.middles))
+    beats = None if given is None else padded(given)
+    ordered = stage.order_waves(queue, recorded, batch, lists, 4, durations, beats)
+    dominants = stage.Dominants(padded(dominant), queue.upload(np.int32([len(dominant)])))
+    baselines = stage.follow_baseline(queue, ordered, dominants, durations)
+    cells = queue.download(stage.write_rows(queue, ordered, baselines, durations, None))
+    counts = queue.download(ordered.sequences.row_counts)
     queue.wait()
 
-    rows = RowBlock(cells[: len(FIELDS) * totals[0]].reshape(len(FIELDS), -1))
-    expected = postprocess(marks, preprocess(x, FS, config.rate_hz), config)
+    rows = WindowRows(cells[: ALL_FIELDS * counts[0]].reshape(ALL_FIELDS, -1), counts)
     for name in ROW.names:
         np.testing.assert_array_equal(rows[name], expected[name], err_msg=name)
-    for lead in (0, 1):
-        for (kind, field), middle in zip(LEAD_MEASURES.values(), middles[0, lead], strict=True):
-            values = expected[field][(expected["channel"] == lead) & (expected["kind"] == kind)]
-            known = sorted(values[~np.isnan(values)]) or [np.nan]
-            wanted = known[(len(known) - 1) // 2], known[len(known) // 2]
-            np.testing.assert_array_equal(middle.tolist(), wanted, err_msg=field)
+    if given is not None:
+        assert complexes["peak"].tolist() == given.tolist()

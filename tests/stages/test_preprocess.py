@@ -13,6 +13,7 @@ from gpu_delin.engine import Engine
 from gpu_delin.io import ReadOptions, find_sources, open_record
 from gpu_delin.stages import preprocess as preprocess_stage
 from gpu_delin.synthetic import generate_ecg
+from tests.support.checks import upload_windows
 from tests.support.troubles import troubled_ecgs
 
 FS = 500
@@ -43,10 +44,8 @@ def assert_kernels_equal_reference(backend, x, fs, rate_hz):
     windows = [x, x[: len(x) // 2 + 1], x[:1]]
     queue = open_device(backend).queue()
     stride = preprocess_stage.row_stride(len(x))
-    frames = queue.staging((len(windows), stride, x.shape[1]), x.dtype)
-    for frame, window in zip(frames, windows, strict=True):
-        frame[: len(window)] = window
-    raw, batch = preprocess_stage.preprocess(queue, frames, list(map(len, windows)), fs, rate_hz)
+    frames = upload_windows(queue, windows, fs, rate_hz)
+    raw, batch = preprocess_stage.preprocess(queue, frames, fs, rate_hz)
     signal, live, samples = map(queue.download, (batch.signal, batch.live, raw.samples))
     lead_quality, spikes, n_spikes = map(
         queue.download, (raw.lead_quality, raw.spike_lists, raw.spike_counts)

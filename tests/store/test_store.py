@@ -60,16 +60,18 @@ def test_fastparquet_reads_the_same_numbers(large_result, mixed_result, table):
 @pytest.mark.parametrize("table", SCHEMAS)
 def test_they_open_a_table_without_rows(tmp_path, out, table):
     runs.write_broken(tmp_path / "in" / "broken")
-    run(tmp_path / "in", out, points=True)
+    run(tmp_path / "in", out, points=True, medians=True)
     assert assert_every_reader_opens(out, table) == (table == "records")
 
 
 @pytest.mark.usefixtures("in_this_process")
 def test_stored_rows_are_the_engines(mixed, out, monkeypatch):
     monkeypatch.setattr(parquet, "ROW_GROUP_ROWS", 1)
-    run(mixed, out, points=True)
+    run(mixed, out, points=True, medians=True)
     source = next(source for source in find_sources([mixed]) if source.name.endswith("r4"))
-    [chunk] = Engine(METHOD, backend="cpu", points=True).run([open_record(source, ReadOptions())])
+    [chunk] = Engine(METHOD, backend="cpu", points=True, medians=True).run(
+        [open_record(source, ReadOptions())]
+    )
     for table in SCHEMAS:
         rows = [row for row in read(out, table).to_pylist() if row["record"] == source.name]
         assert rows == chunk.plain(table).to_pylist() != []
@@ -190,7 +192,7 @@ def test_a_folder_with_others_files_in_our_places_is_left_alone(sound, out, name
 
 
 def test_overwrite_deletes_only_what_we_wrote(sound, mixed, out, tmp_path):
-    run(mixed, out, points=True)
+    run(mixed, out, points=True, medians=True)
     theirs = [out / "notes.txt", out / "points" / "part-0.parquet", out / "history" / "my.json"]
     for path in theirs:
         path.write_text("mine")

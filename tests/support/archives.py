@@ -35,7 +35,7 @@ def large(tmp_path_factory, mixed):
 @pytest.fixture(scope="session")
 def mixed_result(tmp_path_factory, mixed):
     out = tmp_path_factory.mktemp("mixed_result")
-    runs.run(mixed, out, points=True)
+    runs.run(mixed, out, points=True, medians=True)
     return out
 
 

@@ -16,7 +16,7 @@ from gpu_delin.store import layout
 REPOSITORY = Path(__file__).parents[2]
 METHOD = "zhao"
 OPTIONS = ("--method", METHOD, "--backend", "cpu")
-TABLES = ("waves", "beats", "leads", "records")
+TABLES = ("waves", "beats", "leads", "records", "episodes")
 PATIENCE_S = 180
 
 # The command, with parts so short that a small archive has many.
@@ -48,6 +48,7 @@ read_ahead.open_record = crashing
 def write_record(path, seed=0, n_leads=2, repeats=1):
     """Write 10 s of generated ECG, `repeats` times over, as a WFDB record."""
     ecg = synthetic.generate_ecg(duration_s=10, fs=250, heart_rate_bpm=60 + seed % 30, seed=seed)
+    ecg.mv[:12] = -32.768  # invalid: a short gap gives every record an episode
     synthetic.write_record(path, ecg.mv[:, :n_leads], ecg.fs, ecg.leads[:n_leads], repeats)
 
 

@@ -24,7 +24,7 @@ from cpu_ref.types import (
 
 __all__ = ["CONFIG", "Parameters", "delineate"]
 
-CONFIG = MethodConfig(RATE_HZ, ticks_per_sample=TICKS, peak_reach_ms=4)
+CONFIG = MethodConfig(RATE_HZ, ticks_per_sample=TICKS, peak_reach_ms=4, gives_probability=True)
 
 
 def delineate(window: CleanWindow, parameters: Parameters) -> WaveLists:

@@ -19,32 +19,9 @@ DEVICE int best_lead(const RawLeads& recorded, const u8* usable, i64 window, int
     return best;
 }
 
-// For one wave, or one in each lane.
-template <class I>
-DEVICE I extent_start(I onset, I peak, const Durations& durations) {
-    return onset == NONE ? vmax(peak - durations.half_wave, I{}) : onset;
-}
-
-DEVICE float level_before(const float* x, int onset, const Durations& durations) {
-    const int start = onset - durations.baseline_lead;
-    float sum = x[vmax(start, 0)];
-    for (int i = 1; i < durations.baseline_length; ++i) sum += x[vmax(start + i, 0)];
-    return sum / float(durations.baseline_length);
-}
-
 // Fills in what can be read at single samples, in a row that has its channel, lead, kind and beat.
-// The baseline lies before `anchor`.
-DEVICE void describe_points(Rows rows, int i, const Wave& wave, const Wave& anchor,
-                            const RawLeads& recorded, i64 window, const Durations& durations) {
-    const int lead = rows[LEAD][i];
-    const float* x = recorded.lead(window, lead);
-    const float baseline = level_before(x, extent_start(anchor.onset, anchor.peak, durations), durations);
+DEVICE void describe_points(Rows rows, int i, const Wave& wave, const float* x, float baseline) {
     const auto level_at = [&](int at) { return at == NONE ? not_a_number() : x[at] - baseline; };
-    const int st_60 = wave.offset + durations.st_60;
-    const bool has_st_60 = rows[KIND][i] == QRS && wave.offset != NONE &&
-                           st_60 < recorded.lengths[window] &&
-                           !recorded.gaps(window, lead).touch(st_60, st_60);
-
     rows[ONSET][i] = wave.onset, rows[ONSET_LEVEL][i] = level_at(wave.onset);
     rows[PEAK][i] = wave.peak, rows[LEVEL][i] = level_at(wave.peak);
     rows[OFFSET][i] = wave.offset, rows[OFFSET_LEVEL][i] = level_at(wave.offset);
@@ -52,7 +29,7 @@ DEVICE void describe_points(Rows rows, int i, const Wave& wave, const Wave& anch
     rows[R][i] = wave.r, rows[R_LEVEL][i] = level_at(wave.r);
     rows[S][i] = wave.s, rows[S_LEVEL][i] = level_at(wave.s);
     rows[SHAPE][i] = wave.shape, rows[CONFIDENCE][i] = wave.confidence;
-    rows[BASELINE][i] = baseline, rows[ST_60_LEVEL][i] = level_at(has_st_60 ? st_60 : NONE);
+    rows[BASELINE][i] = baseline;
 }
 
 // Waves of one kind, one in each lane, whose points have been described.
@@ -74,24 +51,12 @@ struct Waves {
         levels = {recorded.lead(window, 0), lead_start + first, steps, step,
                   lanes.read(rows[BASELINE])};
     }
-
-    // Calls visit(place, level) for each level but the first, and returns the waves' areas.
-    template <class Visit>
-    DEVICE Vec integrate(Visit visit) const {
-        Vec sum = levels[0];
-        for (int i = 1, n = levels.longest(); i < n; ++i) {
-            const Vec level = levels[i];
-            sum = levels.last >= i ? sum + level : sum;
-            visit(levels.place(i), level);
-        }
-        return sum * float(levels.step);
-    }
 };
 
 DEVICE void describe_slow_waves(Rows rows, const Lanes& lanes, const Waves& waves) {
     const Levels& levels = waves.levels;
     Bulges bulges(levels[0], levels[levels.longest()], levels.last);
-    lanes.write(rows[AREA], waves.integrate([&](IntVec at, Vec level) { bulges.add(at, level); }));
+    for (int i = 1, n = levels.longest(); i < n; ++i) bulges.add(levels.place(i), levels[i]);
     const IntVec given = lanes.read(rows[SHAPE]);
     lanes.write(rows[SHAPE], given == NONE ? bulges.shape() : given);
 }
@@ -99,10 +64,7 @@ DEVICE void describe_slow_waves(Rows rows, const Lanes& lanes, const Waves& wave
 DEVICE void describe_complexes(Rows rows, const Lanes& lanes, const Waves& waves) {
     const Levels& levels = waves.levels;
     Vec largest = vabs(levels[0]);
-    const auto note_largest = [&](IntVec, Vec level) {
-        largest = vmax(largest, vabs(level));
-    };
-    lanes.write(rows[AREA], waves.integrate(note_largest));
+    for (int i = 1, n = levels.longest(); i < n; ++i) largest = vmax(largest, vabs(levels[i]));
     const Deflections found = deflections(levels, largest);
     lanes.write(rows[SHAPE], qrs_shape(found));
 
@@ -122,8 +84,8 @@ DEVICE void describe_complexes(Rows rows, const Lanes& lanes, const Waves& waves
     write(S, S_LEVEL, unnamed ? own.s : s);
 }
 
-// Fills in what takes all of a wave's samples: its area, its shape and its deflections. Waves of
-// one kind are about equally long, so they go side by side. `list` has room for `n_waves`.
+// Fills in what takes all of a wave's samples: its shape and its deflections. Waves of one
+// kind are about equally long, so they go side by side. `list` has room for `n_waves`.
 DEVICE void describe_shapes(Rows rows, int n_waves, int* list, const RawLeads& recorded, i64 window,
                             const Durations& durations) {
     for (int kind = 0; kind < KINDS; ++kind) {

@@ -1,30 +1,34 @@
-// From a method's marks to packed rows.
+// From any method's waves to a window's rows: first their order, then their levels and shapes.
 #include "postprocess/amplitudes.h"
-#include "postprocess/medians.h"
+#include "postprocess/baseline.h"
+#include "postprocess/given_beats.h"
 #include "postprocess/resolve_overlaps.h"
 #include "postprocess/snap_peaks.h"
 
-// What `order_waves` leaves for `write_rows`.
-struct Sequences {
-    OrderedWave* kept;   // (windows, channels, KINDS * capacity)
-    Beat* beats;  // (windows, capacity)
-    int* ends;    // (windows, channels): where a channel's rows end, with the fused one first
-    int* totals;  // (windows): rows of every kind
-};
-
-// What each block of `write_rows` works in.
-struct Scratch {
-    int* lists;  // (channels, KINDS, capacity)
-    int* ranks;  // (leads, LEAD_MEASURES, room)
-    int room;    // for the marks of one list, and a vector more
-};
-
-DEVICE int channel_in_turn(const WaveLists& lists, int turn) {
-    return turn ? turn - 1 : lists.fused();
+// A block for each channel. The waves are rewritten in samples of the recording.
+KERNEL(snap_peaks, RawLeads recorded, Batch batch, WaveLists lists, int ticks_per_sample,
+       Durations durations) {
+    const i64 window = block::index() / lists.n_channels;
+    const int channel = block::index() % lists.n_channels;
+    const int last_tick = (batch.lengths[window] - 1) * ticks_per_sample;
+    for (int kind = 0; kind < KINDS; ++kind) {
+        Wave* waves = lists.list(window, channel, kind);
+        for (int i : block::each(lists.count(window, channel, kind)))
+            waves[i] = place(waves[i], recorded, window, channel, last_tick, ticks_per_sample,
+                             durations.peak_reach);
+    }
 }
 
-DEVICE OrderedWave* kept_of(const Sequences& sequences, const WaveLists& lists, i64 window, int channel) {
-    return sequences.kept + lists.index(window, channel, 0) * lists.capacity;
+// A block for each window. `given` holds `given_pitch` samples for each, NONE after its last beat.
+// The scratch `found` and `others` is as long as a list of waves.
+KERNEL(keep_to_given, WaveLists lists, const int* given, int given_pitch, Durations durations,
+       Wave* found, int* others) {
+    const i64 window = block::index(), mine = block::slot() * lists.capacity;
+    const int* beats = given + window * given_pitch;
+    const Samples list{beats, bisect(given_pitch, [=](int i) { return beats[i] == NONE; })};
+    const Samples dropped =
+        replace_complexes(lists, window, list, durations.given_reach, found + mine, others + mine);
+    drop_waves_of_others(lists, window, list, dropped);
 }
 
 DEVICE int count_points(const u8* points, const Batch& batch, i64 window) {
@@ -36,51 +40,16 @@ DEVICE int count_points(const u8* points, const Batch& batch, i64 window) {
     return block::sum(count);
 }
 
-// By now a batch has left the host's caches. The next lead has its waves at about the same samples.
-DEVICE void prefetch_next_lead(const RawLeads& recorded, i64 window, int lead, int first,
-                               int last) {
-    if (lead + 1 >= recorded.n_leads) return;
-    const float* x = recorded.lead(window, lead + 1);
-    prefetch(x + vmax(first, 0), vmin(last, recorded.stride) - vmax(first, 0));
-}
-
-DEVICE void prefetch_marks(const WaveLists& lists, i64 window, int channel) {
-    for (int kind = 0; kind < KINDS && channel < lists.n_channels; ++kind) {
-        const Wave* marks = lists.list(window, channel, kind);
-        prefetch(marks, lists.count(window, channel, kind));
-    }
-}
-
-// A block for each channel. The marks are rewritten in samples of the recording.
-KERNEL(snap_peaks, RawLeads recorded, Batch batch, WaveLists lists, int ticks_per_sample,
-       Durations durations) {
-    const i64 window = block::index() / lists.n_channels;
-    const int channel = block::index() % lists.n_channels;
-    const int last_tick = (batch.lengths[window] - 1) * ticks_per_sample;
-    const int reach = durations.peak_reach;
-    prefetch_marks(lists, window, channel + 1);
-    for (int kind = 0; kind < KINDS; ++kind) {
-        Wave* marks = lists.list(window, channel, kind);
-        for (int i : block::each(lists.count(window, channel, kind))) {
-            const Wave wave = marks[i] =
-                place(marks[i], recorded, window, channel, last_tick, ticks_per_sample, reach);
-            prefetch_next_lead(recorded, window, channel, wave.peak - 3 * reach,
-                               wave.peak + 3 * reach);
-        }
-    }
-}
-
 // A block for each window. `points` is null, or shaped like the batch's signal.
-KERNEL(order_waves, RawLeads recorded, Batch batch, WaveLists lists, const u8* points, Durations durations,
-       Sequences sequences) {
+KERNEL(order_waves, RawLeads recorded, Batch batch, WaveLists lists, const u8* points,
+       Durations durations, Sequences sequences) {
     const i64 window = block::index();
     int* ends = sequences.ends + window * lists.n_channels;
     Beats beats = {sequences.beats + window * lists.capacity};
     const auto order = [&](int channel) {
-        prefetch_marks(lists, window, (channel + 1) % lists.n_channels);
-        return put_in_order(kept_of(sequences, lists, window, channel),
-                            lists.list(window, channel, 0), &lists.count(window, channel, 0),
-                            lists.capacity, beats, durations, channel == lists.fused());
+        return put_in_order(sequences.of(lists, window, channel), lists.list(window, channel, 0),
+                            &lists.count(window, channel, 0), lists.capacity, beats, durations,
+                            channel == lists.fused());
     };
 
     if (block::leader()) ends[0] = order(lists.fused());
@@ -91,9 +60,29 @@ KERNEL(order_waves, RawLeads recorded, Batch batch, WaveLists lists, const u8* p
     block::sync();
     if (block::leader()) {
         for (int turn = 1; turn < lists.n_channels; ++turn) ends[turn] += ends[turn - 1];
-        sequences.totals[window] =
+        sequences.beat_counts[window] = beats.count;
+        sequences.row_counts[window] =
             ends[batch.n_leads] + recorded.gap_count(window, lists.fused()) + n_points;
     }
+}
+
+// A block for each lead. `baselines` is (windows, leads, capacity).
+KERNEL(follow_baseline, RawLeads recorded, WaveLists lists, Sequences sequences,
+       Dominants dominants, Durations durations, Baseline* baselines) {
+    const i64 window = block::index() / recorded.n_leads;
+    const int lead = block::index() % recorded.n_leads, n_beats = sequences.beat_counts[window];
+    const Beat* beats = sequences.beats + window * lists.capacity;
+    const Wave* fused = lists.list(window, lists.fused(), 0);
+    Baseline* own = baselines + block::index() * lists.capacity;
+    for (int beat : block::each(n_beats)) {
+        const Wave& qrs = fused[beats[beat].mark];
+        const int onset = extent_start(qrs.onset, qrs.peak, durations);
+        own[beat].knot = onset - durations.baseline_lead + durations.baseline_length / 2;
+        own[beat].level = level_before(recorded.lead(window, lead), onset, durations);
+    }
+    block::sync();
+    find_slopes(own, n_beats, dominants.beats + window * lists.capacity, dominants.counts[window],
+                recorded.gaps(window, lead), durations.longest_drift);
 }
 
 DEVICE void write_points(Rows rows, const u8* points, const RawLeads& recorded, const Batch& batch,
@@ -114,47 +103,44 @@ DEVICE void write_points(Rows rows, const u8* points, const RawLeads& recorded, 
 
 // A window's share of the cells, which hold one field of all the batch's rows, and then the next.
 DEVICE Rows rows_of(i64 window, int* cells, const int* totals, int n_windows) {
-    i64 before = 0, splat = 0;
+    i64 before = 0, all = 0;
     for (int other : block::each(n_windows)) {
         before += other < window ? totals[other] : 0;
-        splat += totals[other];
+        all += totals[other];
     }
-    return {cells + block::sum(before), block::sum(splat)};
+    return {cells + block::sum(before), block::sum(all)};
 }
 
-// A block for each window, and a thread for each row. `middles` is null, or (windows, leads,
-// LEAD_MEASURES).
-KERNEL(write_rows, RawLeads recorded, Batch batch, WaveLists lists, const u8* points, Durations durations,
-       Sequences sequences, Scratch scratch, int* cells, MedianPair* middles) {
+// A block for each window, and a thread for each row. The scratch `by_kind` is shaped like a
+// window's lists.
+KERNEL(write_rows, RawLeads recorded, Batch batch, WaveLists lists, const u8* points,
+       Durations durations, Sequences sequences, const Baseline* baselines, int* by_kind,
+       int* cells) {
     const i64 window = block::index();
-    const Rows rows = rows_of(window, cells, sequences.totals, batch.n_windows);
+    const Rows rows = rows_of(window, cells, sequences.row_counts, batch.n_windows);
     const int* ends = sequences.ends + window * lists.n_channels;
     const int n_waves = ends[batch.n_leads];
-    const Beat* beats = sequences.beats + window * lists.capacity;
-    const Wave* fused_marks = lists.list(window, lists.fused(), 0);
     int turn = 0;
     for (int i : block::each(n_waves)) {
-        while (ends[turn] <= i) prefetch_marks(lists, window, ++turn);
+        while (ends[turn] <= i) ++turn;
         const int channel = channel_in_turn(lists, turn);
-        const OrderedWave kept = kept_of(sequences, lists, window, channel)[turn ? i - ends[turn - 1] : i];
+        const OrderedWave kept = sequences.of(lists, window, channel)[turn ? i - ends[turn - 1] : i];
         const Wave wave = lists.list(window, channel, 0)[kept.mark];
-        const Wave anchor = kept.beat == NONE ? wave : fused_marks[beats[kept.beat].mark];
-        rows[CHANNEL][i] = turn - 1, rows[KIND][i] = kept.kind, rows[BEAT][i] = kept.beat;
-        rows[LEAD][i] =
+        const int lead =
             wave.lead == NONE ? best_lead(recorded, batch.usable, window, wave.peak) : wave.lead;
-        describe_points(rows, i, wave, anchor, recorded, window, durations);
-        prefetch_next_lead(recorded, window, turn - 1, first_sample(wave) - durations.baseline_lead,
-                           last_sample(wave) + durations.baseline_lead);
+        const float* x = recorded.lead(window, lead);
+        const Baseline* of_lead = baselines + batch.row(window, lead) * lists.capacity;
+        rows[CHANNEL][i] = turn - 1, rows[LEAD][i] = lead;
+        rows[KIND][i] = kept.kind, rows[BEAT][i] = kept.beat;
+        describe_points(
+            rows, i, wave, x,
+            kept.beat == NONE
+                ? level_before(x, extent_start(wave.onset, wave.peak, durations), durations)
+                : of_lead[kept.beat].at(float(wave.peak - of_lead[kept.beat].knot)));
     }
     block::sync();
-    int* list = scratch.lists + lists.index(block::slot(), 0, 0) * lists.capacity;
-    describe_shapes(rows, n_waves, list, recorded, window, durations);
-    block::sync();
-    if (middles) {
-        const int n_measures = batch.n_leads * LEAD_MEASURES;
-        measure_leads(middles + window * n_measures, rows, ends, batch.n_leads,
-                      scratch.ranks + block::slot() * n_measures * scratch.room, scratch.room);
-    }
+    by_kind += lists.index(block::slot(), 0, 0) * lists.capacity;
+    describe_shapes(rows, n_waves, by_kind, recorded, window, durations);
 
     const Gaps gaps = recorded.gaps(window, lists.fused());
     for (int i : block::each(gaps.count)) {

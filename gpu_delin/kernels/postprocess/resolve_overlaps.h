@@ -10,8 +10,32 @@ struct OrderedWave {
 
 // A QRS of the fused channel.
 struct Beat {
-    int mark, peak;
+    int mark, peak, has_p;
 };
+
+// What `order_waves` leaves for the kernels after it.
+struct Sequences {
+    OrderedWave* kept;  // (windows, channels, KINDS * capacity)
+    Beat* beats;        // (windows, capacity)
+    int* beat_counts;   // (windows)
+    int* ends;          // (windows, channels): where a channel's rows end, with the fused one first
+    int* row_counts;    // (windows): rows of every kind
+
+    DEVICE OrderedWave* of(const WaveLists& lists, i64 window, int channel) const {
+        return kept + lists.index(window, channel, 0) * lists.capacity;
+    }
+};
+
+// The numbers of each window's dominant beats.
+struct Dominants {
+    int* beats;   // (windows, capacity)
+    int* counts;  // (windows)
+};
+
+// Rows begin with the fused channel's, though its lists come last.
+DEVICE int channel_in_turn(const WaveLists& lists, int turn) {
+    return turn ? turn - 1 : lists.fused();
+}
 
 // A window's beats, in order.
 struct Beats {
@@ -74,7 +98,7 @@ DEVICE int keep_waves(OrderedWave* kept, Merger merger, Beats& beats, const Dura
             while (n && kept[n - 1].kind != QRS &&
                    marks[kept[n - 1].mark].peak >= first_sample(marks[wave.mark]))
                 --n;
-            if (fused) beats.list[beats.count++] = {wave.mark, peak};
+            if (fused) beats.list[beats.count++] = {wave.mark, peak, false};
             last_qrs = wave;
         } else if ((n && peak <= marks[kept[n - 1].mark].peak) ||
                    (last_qrs.mark != NONE && peak <= last_sample(marks[last_qrs.mark]))) {
@@ -91,12 +115,13 @@ DEVICE int keep_waves(OrderedWave* kept, Merger merger, Beats& beats, const Dura
 }
 
 DEVICE void give_p_waves_their_beats(OrderedWave* kept, int n, const Wave* marks, Beats& beats,
-                                     const Durations& durations) {
+                                     const Durations& durations, bool fused) {
     for (int i = n - 1, taken = beats.count; i >= 0; --i) {
         if (kept[i].kind != P) continue;
         const int peak = marks[kept[i].mark].peak, beat = beats.from(peak);
-        if (beat < taken && beats[beat].peak - peak <= durations.longest_pr)
-            kept[i].beat = taken = beat;
+        if (beat >= taken || beats[beat].peak - peak > durations.longest_pr) continue;
+        kept[i].beat = taken = beat;
+        if (fused) beats.list[beat].has_p = true;
     }
 }
 
@@ -115,7 +140,7 @@ DEVICE void part(Wave& earlier, bool earlier_is_qrs, Wave& later, bool later_is_
 DEVICE int put_in_order(OrderedWave* kept, Wave* marks, const int* counts, int capacity, Beats& beats,
                         const Durations& durations, bool fused) {
     const int n = keep_waves(kept, {marks, counts, capacity}, beats, durations, fused);
-    give_p_waves_their_beats(kept, n, marks, beats, durations);
+    give_p_waves_their_beats(kept, n, marks, beats, durations, fused);
     for (int i = 1; i < n; ++i)
         part(marks[kept[i - 1].mark], kept[i - 1].kind == QRS, marks[kept[i].mark],
              kept[i].kind == QRS);

@@ -1,4 +1,4 @@
-// The rows that finishing gives.
+// The rows that a window ends as, and the durations that go into them.
 #pragma once
 
 #include "types.h"
@@ -9,15 +9,13 @@ constexpr int GAP = 3, POINT = 4;
 enum IntField { CHANNEL, LEAD, KIND, BEAT, ONSET, PEAK, OFFSET, Q, R, S, SHAPE, INT_FIELDS };
 enum FloatField {
     CONFIDENCE = INT_FIELDS,
-    BASELINE,
-    ONSET_LEVEL,
     LEVEL,
+    ONSET_LEVEL,
     OFFSET_LEVEL,
     Q_LEVEL,
     R_LEVEL,
     S_LEVEL,
-    ST_60_LEVEL,
-    AREA,
+    BASELINE,
     FIELDS
 };
 
@@ -45,8 +43,13 @@ struct Rows {
 
 struct Durations {
     int peak_reach, same_beat, longest_pr, longest_rt, half_wave;
-    int baseline_lead, baseline_length, st_60, slow_step;
+    int baseline_lead, baseline_length, longest_drift, given_reach, slow_step;
 };
 
 DEVICE int first_sample(const Wave& wave) { return wave.onset == NONE ? wave.peak : wave.onset; }
 DEVICE int last_sample(const Wave& wave) { return wave.offset == NONE ? wave.peak : wave.offset; }
+
+// A wave's first sample, guessed if its onset is not known. For one wave, or one in each lane.
+template <class I> DEVICE I extent_start(I onset, I peak, const Durations& durations) {
+    return onset == NONE ? vmax(peak - durations.half_wave, I{}) : onset;
+}

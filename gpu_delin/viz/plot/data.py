@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from statistics import median
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cpu_ref.types import MethodConfig
 from gpu_delin.engine import Engine
-from gpu_delin.engine.windows import windows_of
+from gpu_delin.engine.signals import cut_windows
 from gpu_delin.errors import RecordError
 from gpu_delin.record import Record
 from gpu_delin.tables.spec import INTERVALS
@@ -49,7 +49,7 @@ def delineate_span(record: Record, span: range, engine: Engine, beyond: int = 0)
     The waves, but not the measurements, reach `beyond` samples further on either side.
     """
     wider = range(span.start - beyond, span.stop + beyond)
-    around = _windows_around(record, wider, engine.method.config)
+    around = _windows_around(record, wider, engine)
     excerpt = replace(
         record,
         n_samples=len(around),
@@ -97,12 +97,13 @@ def _shifted(table: pa.Table, columns: Iterable[str], by: int) -> pa.Table:
     return table
 
 
-def _windows_around(record: Record, span: range, config: MethodConfig) -> range:
+def _windows_around(record: Record, span: range, engine: Engine) -> range:
     """Return the cores of the windows that see `span`, and one more on each side for context."""
-    windows = list(windows_of(record, config))
-    seeing = [i for i, w in enumerate(windows) if w.start < span.stop and span.start < w.stop]
+    fs, config = record.fs / engine.time_scale, engine.method.config
+    windows = cut_windows(np.array([record.n_samples]), fs, config)
+    seeing = np.flatnonzero((windows["start"] < span.stop) & (span.start < windows["stop"]))
     kept = windows[max(seeing[0] - 1, 0) : seeing[-1] + 2]
-    return range(kept[0].core_start, kept[-1].core_stop)
+    return range(kept["core_start"][0], kept["core_stop"][-1])
 
 
 def _medians(beats: pa.Table) -> dict[str, Any]:

@@ -1,0 +1,1 @@
+"""What beat labels, episodes and the measurement matrix need from the samples."""

@@ -1,0 +1,1 @@
+"""The three ways to run the stages on samples. Each turns batches into findings, in order."""

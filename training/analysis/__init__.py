@@ -1,0 +1,1 @@
+"""Makes the weights behind labels and episodes: `python -m training.analysis DATA`."""
