@@ -1,30 +1,49 @@
 """WFDB's annotation file format.
 
-`wfdb.wrann` cannot write an empty file, cannot append, and spends tens of microseconds on each
+`wfdb.wrann` cannot write an empty file, cannot append, and takes many times as long over each
 annotation. A file is 16-bit words: a code in the upper 6 bits, and in the lower 10 the samples
 since the annotation before, or a field's value.
 """
 
 import struct
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-CODES = {"N": 1, "p": 24, "t": 27, "(": 39, ")": 40}
+BEAT_CODES = {"N": 1, "V": 5, "S": 9, "/": 12, "Q": 13}
+CODES = BEAT_CODES | {"p": 24, "t": 27, "(": 39, ")": 40}
+CODES |= {"~": 14, '"': 22, "+": 28, "[": 32, "]": 33}
 END = b"\0\0"
 
-_NOTE, _SKIP, _NUM, _CHAN, _AUX = (code << 10 for code in (22, 59, 60, 62, 63))
+_NOTE, _SKIP, _NUM, _SUB, _CHAN, _AUX = (code << 10 for code in (22, 59, 60, 61, 62, 63))
 _MAX_STEP = 1023
 _MAX_SKIP = 2**31 - 1
 _HIGHEST_CHAN = 255
 
 
+class Annotation(NamedTuple):
+    """One with the fields that `encode` lacks."""
+
+    symbol: str
+    subtype: int = 0
+    aux: str = ""
+
+    def encoded(self, step: int) -> bytes:
+        steps, codes, nums = np.array([[step], [CODES[self.symbol]], [0]])
+        subtype = struct.pack("<H", _SUB | self.subtype & _MAX_STEP) if self.subtype else b""
+        return encode(steps, codes, nums, 0) + subtype + (_aux(self.aux) if self.aux else b"")
+
+
 def preamble(fs: float) -> bytes:
     """State the rate at which samples are counted, which may not be the header's frame rate."""
-    note = f"## time resolution: {np.format_float_positional(fs, trim='-')}".encode()
-    padding = b"\0" * (len(note) % 2)
+    note = f"## time resolution: {np.format_float_positional(fs, trim='-')}"
     # Readers pass over notes at sample 0. A null annotation there ends them.
-    return struct.pack("<HH", _NOTE, _AUX | len(note)) + note + padding + _skip(-1) + b"\1\0"
+    return struct.pack("<H", _NOTE) + _aux(note) + _skip(-1) + b"\1\0"
+
+
+def _aux(text: str) -> bytes:
+    return struct.pack("<H", _AUX | len(text)) + text.encode() + b"\0" * (len(text) % 2)
 
 
 def _skip(samples: int) -> bytes:

@@ -5,16 +5,21 @@ import logging
 import os
 import re
 from collections.abc import Iterator, Mapping
+from itertools import chain, groupby
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
+from pyarrow.compute import field
 
 from gpu_delin.export import mit_format
 from gpu_delin.export.common import drafts_in
+from gpu_delin.export.episodes import encode_episodes
 from gpu_delin.store import part_index
-from gpu_delin.store.reading import read_batches, whole_parts
+from gpu_delin.store.reading import read_batches, read_table, whole_parts
 from gpu_delin.store.shard import digest
 from gpu_delin.tables.spec import FUSED_CHANNEL
 
@@ -26,11 +31,13 @@ _BRACKET_NUM = {"P": 0, "QRS": 1, "T": 2}
 _PEAK_CODES = np.array([mit_format.CODES[symbol] for symbol in "pNt"])  # by bracket num
 _T_SHAPE_NUM = {"+": 0, "-": 1, "-+": 4, "+-": 5}
 _POINTS = ("onset", "peak", "offset")
-_COLUMNS = ("record", "channel", "wave", "morphology", *_POINTS)
+_COLUMNS = ("record", "channel", "beat", "wave", "morphology", *_POINTS)
 _ABSENT = -1
 _EDF = re.compile(r"\.[eb]df$", re.IGNORECASE)
 _KEPT_OF_LONG_NAME = 40
 _UNSAFE = re.compile(r'[\0-\x1f\\:*?"<>|]' if os.name == "nt" else r"\0")
+
+Draft = tuple[str, str, Path]  # a record, an extension, and the finished file
 
 
 def export_annotations(out: Path, dest: Path, *, per_lead: bool = False) -> tuple[int, int]:
@@ -39,27 +46,51 @@ def export_annotations(out: Path, dest: Path, *, per_lead: bool = False) -> tupl
     n_records = n_files = 0
     with drafts_in(dest, out) as drafts:
         for part in parts:
-            tracks = {
-                key: _Track(drafts / str(number), fs, key[1])
-                for number, (key, fs) in enumerate(_channels(out, part, per_lead))
-            }
-            for batch in read_batches(out, "waves", part, _COLUMNS):
-                for key, marks in _marks_by_channel(batch, per_lead):
-                    tracks[key].add(marks)
+            records = read_table(out, "records", ("record", "fs"), field("status") == "ok", [part])
+            rates = dict(zip(*records.to_pydict().values(), strict=True))
             origins = part_index.read_origins(out, part) or {}
-            for (record, channel), track in tracks.items():
-                _place(track.finish(), dest, _file_name(record, origins.get(record), channel))
-                n_records += channel == FUSED_CHANNEL
-            n_files += len(tracks)
+            waves = _wave_files(out, part, rates, drafts, per_lead)
+            for record, extension, draft in chain(waves, _episode_files(out, part, rates, drafts)):
+                _place(draft, dest, _file_name(record, origins.get(record), extension))
+                n_files += 1
+            n_records += len(rates)
     return n_records, n_files
 
 
-def _file_name(record: str, origin: part_index.Origin | None, channel: int) -> str:
+def _wave_files(
+    out: Path, part: str, rates: Mapping[str, float], drafts: Path, per_lead: bool
+) -> Iterator[Draft]:
+    """There is a file for each channel, be there waves for it or not."""
+    keys = [(record, FUSED_CHANNEL) for record in rates]
+    if per_lead:
+        leads = read_table(out, "leads", ("record", "channel"), parts=[part])
+        keys += zip(*leads.to_pydict().values(), strict=True)
+    tracks = {key: _Track(drafts / str(n), rates[key[0]], key[1]) for n, key in enumerate(keys)}
+    labels = _Labels(out, part)
+    for batch in read_batches(out, "waves", part, _COLUMNS):
+        for key, marks in _marks_by_channel(batch, labels, per_lead):
+            tracks[key].add(marks)
+    for (record, channel), track in tracks.items():
+        yield record, f"{EXTENSION}{'' if channel == FUSED_CHANNEL else channel}", track.finish()
+
+
+def _episode_files(
+    out: Path, part: str, rates: Mapping[str, float], drafts: Path
+) -> Iterator[Draft]:
+    """They lie apart, since readers of waves expect nothing between a peak and its brackets."""
+    rows = read_table(out, "episodes", parts=[part]).sort_by("record").to_pylist()
+    for record, episodes in groupby(rows, itemgetter("record")):
+        if content := encode_episodes(episodes, rates[record]):
+            (drafts / "episodes").write_bytes(content)
+            yield record, f"{EXTENSION}_episodes", drafts / "episodes"
+
+
+def _file_name(record: str, origin: part_index.Origin | None, extension: str) -> str:
     """Return a relative path that leads nowhere else, whatever the record is called."""
     edf = origin and _EDF.search(origin.place)
     if edf and not record.endswith(edf[0]):
         record += edf[0]  # to the WFDB tools, the extension is part of an EDF record's name
-    name = f"{record}.{EXTENSION}{'' if channel == FUSED_CHANNEL else channel}"
+    name = f"{record}.{extension}"
     parts = _UNSAFE.sub(lambda match: f"%{ord(match[0]):02X}", name).split("/")
     special = {"": "%2F", ".": "%2E", "..": "%2E%2E"}
     return "/".join(special.get(part, part) for part in parts)
@@ -79,24 +110,26 @@ def _place(draft: Path, dest: Path, name: str) -> None:
         log.warning("the name %s is too long for a file: wrote %s", name, short)
 
 
-def _channels(out: Path, part: str, per_lead: bool) -> Iterator[tuple[tuple[str, int], float]]:
-    """Yield ((record, channel), rate) for each file, be there waves for it or not."""
-    rates = {
-        row["record"]: row["fs"]
-        for batch in read_batches(out, "records", part, ("record", "status", "fs"))
-        for row in batch.to_pylist()
-        if row["status"] == "ok"
-    }
-    for record, fs in rates.items():
-        yield (record, FUSED_CHANNEL), fs
-    if per_lead:
-        for batch in read_batches(out, "leads", part, ("record", "channel")):
-            for row in batch.to_pylist():
-                yield (row["record"], row["channel"]), rates[row["record"]]
+class _Labels:
+    """The codes of a part's beats that are not "N"."""
+
+    def __init__(self, out: Path, part: str) -> None:
+        beats = read_table(out, "beats", ("record", "beat", "label"), field("label") != "N", [part])
+        self._records = beats["record"].unique()
+        self._keys = self._keys_of(beats).combine_chunks()
+        self._codes = pa.array(_numbered(beats["label"].combine_chunks(), mit_format.BEAT_CODES))
+
+    def codes_of(self, waves: pa.RecordBatch) -> NDArray[np.int64]:
+        codes = self._codes.take(pc.index_in(self._keys_of(waves), self._keys))
+        return codes.fill_null(mit_format.CODES["N"]).to_numpy()
+
+    def _keys_of(self, rows: pa.Table | pa.RecordBatch) -> pa.Array:
+        records = pc.index_in(rows["record"], self._records).cast(pa.int64())
+        return pc.add(pc.shift_left(records, 32), rows["beat"])
 
 
 def _marks_by_channel(
-    batch: pa.RecordBatch, per_lead: bool
+    batch: pa.RecordBatch, labels: _Labels, per_lead: bool
 ) -> Iterator[tuple[tuple[str, int], NDArray[np.int64]]]:
     """Yield ((record, channel), marks), with a row (sample, code, num) for each annotation."""
     if not per_lead:
@@ -105,7 +138,7 @@ def _marks_by_channel(
         return
     names = batch["record"].dictionary_encode()
     records, channels = names.indices.to_numpy(), batch["channel"].to_numpy()
-    marks = _marks(batch)
+    marks = _marks(batch, labels)
     samples = marks[:, :, 0]
     earliest = np.where(samples == _ABSENT, samples.max(), samples).min(axis=1)
     order = np.lexsort((samples.max(axis=1), earliest, channels, records))
@@ -116,7 +149,7 @@ def _marks_by_channel(
         yield key, own[own[:, 0] != _ABSENT]
 
 
-def _marks(batch: pa.RecordBatch) -> NDArray[np.int64]:
+def _marks(batch: pa.RecordBatch, labels: _Labels) -> NDArray[np.int64]:
     """Return (wave, point, field), where the fields are sample, code and num."""
     kinds = _numbered(batch["wave"], _BRACKET_NUM)
     shapes = _numbered(batch["morphology"], _T_SHAPE_NUM)
@@ -124,7 +157,9 @@ def _marks(batch: pa.RecordBatch) -> NDArray[np.int64]:
     for point, name in enumerate(_POINTS):
         marks[:, point, 0] = batch[name].fill_null(_ABSENT).to_numpy()
     marks[:, :, 1] = mit_format.CODES["("], 0, mit_format.CODES[")"]
-    marks[:, 1, 1] = _PEAK_CODES[kinds]
+    marks[:, 1, 1] = np.where(
+        kinds == _BRACKET_NUM["QRS"], labels.codes_of(batch), _PEAK_CODES[kinds]
+    )
     marks[:, :, 2] = kinds[:, None]
     marks[:, 1, 2] = np.where(kinds == _BRACKET_NUM["T"], shapes, 0)
     return marks
@@ -132,7 +167,7 @@ def _marks(batch: pa.RecordBatch) -> NDArray[np.int64]:
 
 def _numbered(column: pa.Array, numbers: Mapping[str, int]) -> NDArray[np.int64]:
     encoded = column.dictionary_encode(null_encoding="encode")
-    values = np.array([numbers.get(text, 0) for text in encoded.dictionary.to_pylist()])
+    values = np.array([numbers.get(text, 0) for text in encoded.dictionary.to_pylist()], np.int64)
     return values[encoded.indices.to_numpy()]
 
 

@@ -1,4 +1,5 @@
 import csv
+import itertools
 import shutil
 
 import numpy as np
@@ -33,9 +34,9 @@ def record_row(name="r", fs=500.0, status="ok"):
     return {"record": name, "fs": fs, "status": status}
 
 
-def wave_row(wave, points, morphology=None, channel=-1, record="r"):
+def wave_row(wave, points, morphology=None, channel=-1, record="r", beat=None):
     row = {"record": record, "channel": channel, "wave": wave, "morphology": morphology}
-    return row | dict(zip(("onset", "peak", "offset"), points, strict=True))
+    return row | {"beat": beat} | dict(zip(("onset", "peak", "offset"), points, strict=True))
 
 
 def marks(path, extension="delin"):
@@ -72,6 +73,41 @@ def test_conventions_and_long_gaps(tmp_path, group_rows):
     lead = wfdb.rdann(str(path), "delin3")
     assert (lead.fs, lead.sample.tolist(), lead.chan.tolist()) == (513.625, [21, 31, 41], [3] * 3)
     assert marks(path, "delin4") == []
+
+
+def test_beats_carry_their_labels_in_every_lead(tmp_path):
+    labels = {"r": ["N", "V", "S", "/", "Q", None], "s": ["V", "N"]}
+    beats, waves = [], []
+    for record, own in labels.items():
+        for beat, label in enumerate(own):
+            beats.append({"record": record, "beat": beat, "label": label})
+            for channel, wave in itertools.product((-1, 0), ("QRS", "T")):
+                points = (None, 100 * beat + 50 * (wave == "T") + 1, None)
+                waves.append(wave_row(wave, points, None, channel, record, beat))
+    waves.append(wave_row("QRS", (None, 999, None), None, 0, "s"))  # which no other lead saw
+    tables = {"records": map(record_row, labels), "beats": beats, "waves": waves}
+    leads = [{"record": record, "channel": 0} for record in labels]
+    out = write_result(tmp_path / "out", leads=leads, **{k: list(v) for k, v in tables.items()})
+    export_annotations(out, tmp_path, per_lead=True)
+    files = itertools.product("rs", ("delin", "delin0"))
+    found = ["".join(wfdb.rdann(str(tmp_path / name), kind).symbol) for name, kind in files]
+    assert found == ["NtVtSt/tQtNt", "NtVtSt/tQtNt", "VtNt", "VtNtN"]
+
+
+def test_episodes_have_a_file_of_their_own(tmp_path):
+    kinds = ["af", "pause", "ventricular_run", "unreadable", "ventricular_flutter"]
+    spans = [(0, 9000), (100, 900), (2000, 3000), (9500, 70_000), (70_001, 80_000)]
+    episodes = [
+        {"record": "r", "kind": kind, "onset": onset, "offset": offset}
+        for kind, (onset, offset) in zip(kinds, spans, strict=True)
+    ]
+    out = write_result(tmp_path / "out", records=[record_row(), record_row("s")], episodes=episodes)
+    assert export_annotations(out, tmp_path) == (2, 3)
+    found = wfdb.rdann(str(tmp_path / "r"), "delin_episodes")
+    assert list(zip(found.sample, found.symbol, found.subtype, found.aux_note, strict=True)) == [
+        *((0, "+", 0, "(AFIB"), (100, '"', 0, "PSE"), (9000, "+", 0, "(N")),
+        *((9500, "~", -1, ""), (70_000, "~", 0, ""), (70_001, "[", 0, ""), (80_000, "]", 0, "")),
+    ]
 
 
 def test_no_beats_give_an_empty_file_and_a_failure_gives_none(tmp_path):
@@ -198,7 +234,7 @@ def test_annotations_read_back_as_what_was_found(result, tmp_path):
             if not np.isnan(sample)
         ]
         found = marks(tmp_path / record, "delin" if channel < 0 else f"delin{channel}")
-        assert [mark[:2] for mark in found] == expected
+        assert [(at, "N" if symbol in "VS/Q" else symbol) for at, symbol, _ in found] == expected
 
 
 def test_csv_holds_the_tables_and_no_output_is_taken_for_a_record(result, tmp_path):
