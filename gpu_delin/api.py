@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 from gpu_delin.engine import Engine
 from gpu_delin.errors import RecordError, UsageError
 from gpu_delin.io.channels import mv_per_unit
+from gpu_delin.record import Record, Rejected
 from gpu_delin.result import Result
 from gpu_delin.result.in_memory import Arrays, InMemory
 from gpu_delin.species import HUMAN
 from gpu_delin.stages.methods import DEFAULT_METHOD
-from gpu_delin.tables.spec import Chunk
 
 # Less is done on the CPU before a card has even been opened.
 WORTH_A_GPU_SAMPLES = 2**27
@@ -100,9 +100,9 @@ def open(out: str | os.PathLike[str]) -> Result:
     return Result(Stored(Path(out)))
 
 
-def result_of(chunks: Iterable[Chunk]) -> Result:
-    """Hold an engine's rows, without the signals."""
-    return Result(InMemory(chunks, Arrays([], [], None, 1, None, False), DEFAULT_METHOD, HUMAN))
+def result_of(engine: Engine, records: Iterable[Record | Rejected]) -> Result:
+    """Delineate records that are no arrays of the user's. The result has only its tables."""
+    return Result(InMemory(engine, records, Arrays([], [], None, 1, None, is_batch=False)))
 
 
 def _delineate(
@@ -123,9 +123,9 @@ def _delineate(
     asked = (method, dict(params or {}), backend, points, medians, species)
     if getattr(_per_thread, "key", None) != (key := (os.getpid(), repr(asked))):
         _per_thread.engine, _per_thread.key = Engine(*asked), key
-    tables = InMemory(_per_thread.engine.run([*records, *rejected]), arrays, method, species)
-    if not arrays.is_batch and (message := tables.table("records")["message"][0].as_py()):
-        raise RecordError(message)
+    tables = InMemory(_per_thread.engine, [*records, *rejected], arrays)
+    if tables.rejected and not arrays.is_batch:
+        raise RecordError(tables.rejected[0].message)
     return Result(tables)
 
 

@@ -43,4 +43,4 @@ def named_records(database: Path, names: Iterable[str]) -> Iterator[Record]:
 def waves_of(
     records: Iterable[Record], method: str, parameters: Mapping[str, Any] | None = None
 ) -> pd.DataFrame:
-    return result_of(Engine(method, parameters).run(records)).waves
+    return result_of(Engine(method, parameters), records).waves

@@ -7,7 +7,7 @@ import numpy as np
 from cpu_ref.postprocess.rows import FUSED, GAP
 from cpu_ref.types import NONE, QRS, Ints, P, Rows, T
 from gpu_delin.analysis.findings import Findings
-from gpu_delin.analysis.groups import Groups, Values, keys_of
+from gpu_delin.analysis.groups import Groups, Values, columns_of, keys_of
 from gpu_delin.analysis.rows import WindowRows
 
 LABELS = ("N", "S", "V", "Q", "/")
@@ -67,8 +67,7 @@ class WindowBeats:
         self.found = found
         self.fused = fused_rows(found.rows)
         self.beats, self.by_window = beats_in(self.fused)
-        shapes = found.outputs["beat_shapes"]
-        self.shapes = shapes[np.arange(shapes.shape[1]) < self.by_window.counts[:, None]]
+        self.shapes = columns_of(found.outputs["beat_shapes"], self.by_window)
         self.beats["dominant"] = self.shapes["dominant"]
 
     def __len__(self) -> int:

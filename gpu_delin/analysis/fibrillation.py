@@ -3,6 +3,7 @@
 import numpy as np
 
 from cpu_ref.analysis.beat_shapes import DOMINANT
+from cpu_ref.types import Floats
 from gpu_delin.analysis import perceptron
 from gpu_delin.analysis.beats import WindowBeats
 from gpu_delin.analysis.groups import Values
@@ -15,16 +16,17 @@ MIN_BEATS = 5
 def detect_fibrillation(beats: WindowBeats) -> None:
     by_window = beats.by_window
     (score,) = perceptron.scores("fibrillation", fibrillation_features(beats))
-    summed, count = by_window.sums_around(np.stack([score, np.ones(len(beats))]), SMOOTHING)
+    each_beat = np.stack([score[by_window.blocks[1]], np.ones(len(beats))])
+    summed, count = by_window.sums_around(each_beat, SMOOTHING)
     beats.fibrillation_score = summed / count / perceptron.ONE
     if beats.found.clock.time_scale == 1:  # a healthy dog's rhythm is as uneven
         beats.beats["fibrillating"] = (summed > 0) & (count >= MIN_BEATS)
 
 
-def fibrillation_features(beats: WindowBeats) -> Values:
-    """Average over the neighbours that have a measure. Ectopic beats have none."""
+def fibrillation_features(beats: WindowBeats) -> Floats:
+    """Describe each block of beats, by means over the neighbours that have a measure."""
     by_window, shapes, config = beats.by_window, beats.shapes, beats.found.config
-    is_usual = shapes["likeness"] >= DOMINANT
+    is_usual = shapes["likeness"] >= DOMINANT  # ectopic beats have no measure
     follows_usual = by_window.shifted(is_usual, -1, 0) > 0
     rr = np.where(is_usual & follows_usual, beats.rr_s, np.nan)
     steps = [abs(rr - by_window.shifted(rr, -lag)) / beats.local_rr_s for lag in (1, 2, 3)]
@@ -49,9 +51,10 @@ def fibrillation_features(beats: WindowBeats) -> Values:
         *map(if_usual, (shapes["p_size"], shapes["t_correlation"], shapes["likeness"])),
         4 * np.sqrt(shapes["usual_p_share"]),
     ]
-    known = ~np.isnan(np.array(measures, np.float64))
-    sums = by_window.sums_around(perceptron.quantised(measures, len(beats)), REACH)
-    counts = by_window.sums_around(known, REACH)
+    middles, _ = by_window.blocks
+    known = np.array([measure == measure for measure in measures])
+    sums = by_window.sums_around(perceptron.quantised(measures, len(beats)), REACH, middles)
+    counts = by_window.sums_around(known, REACH, middles)
     others = [np.sqrt(counts[0] / REACH), config.gives_probability, config.finds_p]
-    means = np.rint(sums / np.maximum(counts, 1))
-    return np.concatenate([means, perceptron.quantised(others, len(beats))])
+    means = np.rint(sums / np.maximum(counts, 1)).astype(np.float32)
+    return np.concatenate([means, perceptron.quantised(others, len(middles))])

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cpu_ref.types import NONE, Mask
+from cpu_ref.types import NONE, Floats, Mask
 from gpu_delin.analysis import perceptron
 from gpu_delin.analysis.beats import PACED, SUPRAVENTRICULAR, UNKNOWN, VENTRICULAR, WindowBeats
 from gpu_delin.analysis.groups import Values
@@ -26,7 +26,7 @@ def label_beats(beats: WindowBeats) -> None:
     beats.beats["label"] = np.where(_is_paced(beats), PACED, scores.argmax(axis=0))
 
 
-def label_features(beats: WindowBeats) -> Values:
+def label_features(beats: WindowBeats) -> Floats:
     by_window, shapes, config = beats.by_window, beats.shapes, beats.found.config
     rr, local = beats.rr_s, beats.local_rr_s
     previous, following = by_window.shifted(rr, -1), by_window.shifted(rr, 1)
@@ -39,7 +39,7 @@ def label_features(beats: WindowBeats) -> Values:
 
     # A beat is early only against how much the others vary, as in sinus arrhythmia.
     spread = 8 * by_window.median_around(abs(rr - previous), 8) + 0.1 * local
-    p_likeness = by_window.median_around(shapes["p_correlation"].astype(np.float64), 8)
+    p_likeness = by_window.median_around(shapes["p_correlation"], 8)
 
     def contrast(a: Values, b: Values) -> Values:
         return 4 * (a - b) / (a + b + 1e-6)

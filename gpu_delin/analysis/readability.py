@@ -1,21 +1,23 @@
 """Which stretches of a window can be read, and what the others hold."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from cpu_ref.analysis.activity import ECHO_LAGS, SLOTS_PER_SECOND, UNITS
 from cpu_ref.analysis.beat_shapes import DOMINANT
 from cpu_ref.postprocess.rows import GAP
-from cpu_ref.types import Ints, Rows
+from cpu_ref.types import Floats, Ints, Mask, Rows
 from gpu_delin.analysis import perceptron
 from gpu_delin.analysis.beats import WindowBeats
 from gpu_delin.analysis.episodes import FLUTTER, PAUSE_S, UNREADABLE, episodes
-from gpu_delin.analysis.groups import Groups, Values
+from gpu_delin.analysis.groups import Groups, Values, columns_of
 from gpu_delin.analysis.perceptron import Feature
 
 CLASSES = READABLE, NOISE, FLUTTERING, NOT_ECG, TOO_FAST = range(5)
 SEGMENT_SLOTS = 2 * SLOTS_PER_SECOND  # a window's last segment takes in what is left over
 NEIGHBOURS = 2  # segments to either side
-WHOLE_WINDOW = 1000
 # A pause holds nothing but P waves. Its first slots are left out, for the T wave of the last beat.
 T_WAVE_S, QRS_S = 0.6, 0.12
 QUIET_HEIGHT, QUIET_SLOPE = 0.6, 0.25  # of the window's typical beat
@@ -28,8 +30,8 @@ class Segments:
         found, activity = beats.found, beats.found.outputs["activity"]
         self.slot_samples = found.clock.human_fs / SLOTS_PER_SECOND
         n_slots = np.maximum((activity["n_samples"] > 0).sum(axis=1), 1)
-        self.slots = activity[np.arange(activity.shape[1]) < n_slots[:, None]]
         self.slots_by_window = Groups(n_slots)
+        self.slots = columns_of(activity, self.slots_by_window)
         self.by_window = by_window = Groups(np.maximum(n_slots // SEGMENT_SLOTS, 1))
         self.window = by_window.of_row
         place = by_window.rows - by_window.starts[self.window]
@@ -65,7 +67,7 @@ def judge_readability(beats: WindowBeats) -> None:
     )
 
 
-def segment_features(beats: WindowBeats, segments: Segments) -> Values:
+def segment_features(beats: WindowBeats, segments: Segments) -> Floats:
     """Describe each segment, its surroundings and its window."""
     n, shapes, by_window = len(segments.window), beats.shapes, segments.by_window
 
@@ -92,21 +94,27 @@ def segment_features(beats: WindowBeats, segments: Segments) -> Values:
         *(shapes[name] for name in _SHAPE_FEATURES),
     ]
     counted = perceptron.quantised(of_each_beat, len(beats))
-    sums = np.array([np.bincount(segments.of_beat, row, n) for row in counted], np.float64)
-    own = np.concatenate([perceptron.quantised(of_signal, n), sums])
+    sums = [np.bincount(segments.of_beat, row, n) for row in counted]
+    own = np.vstack([np.ones(n), perceptron.quantised(of_signal, n), *sums]).astype(np.float32)
 
-    def means(summed: Values, n_segments: Values | float) -> Values:
-        signal, n_beats, of_beats = np.split(summed, [len(of_signal), len(of_signal) + 1])
+    def means(summed: NDArray[Any]) -> Floats:
+        """Divide the signal's sums by the segments, and the beats' by the beats."""
+        summed = summed.astype(np.float32)
+        n_segments, signal, n_beats, of_beats = np.split(summed, np.cumsum([1, len(of_signal), 1]))
         per_beat = of_beats * perceptron.ONE / np.maximum(n_beats, 1)
         return np.rint(np.concatenate([signal / n_segments, n_beats / n_segments / 4, per_beat]))
 
     config, quality = beats.found.config, beats.found.outputs["lead_quality"]["quality"]
+    in_window = means(np.add.reduceat(own, by_window.starts, axis=1))
     of_window = [quality.max(axis=1)[segments.window], n_leads > 1, config.gives_probability]
-    around = (
-        means(by_window.sums_around(own, reach), by_window.sums_around(np.ones(n), reach))
-        for reach in (NEIGHBOURS, WHOLE_WINDOW)
+    return np.concatenate(
+        [
+            means(own),
+            means(by_window.sums_around(own, NEIGHBOURS)),
+            in_window.repeat(by_window.counts, axis=1),
+            perceptron.quantised(of_window, n),
+        ]
     )
-    return np.concatenate([means(own, 1), *around, perceptron.quantised(of_window, n)])
 
 
 _SHAPE_FEATURES = (
@@ -131,7 +139,7 @@ def _beatless(beats: WindowBeats, segments: Segments) -> Rows:
     slots_of = segments.slots_by_window
     of_slot = slots_of.of_row
 
-    def exceeds(name: str, share: float) -> Ints:
+    def exceeds(name: str, share: float) -> Mask:
         values = segments.slots[name].astype(np.float64)
         typical = by_window.median(values[segments.slot_of_beat], np.ones(len(beats), bool))
         return values > share * typical[of_slot]

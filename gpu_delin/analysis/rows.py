@@ -46,7 +46,7 @@ class WindowRows:
             return self
         index = np.flatnonzero(chosen)
         ends = np.searchsorted(index, self.counts.cumsum())
-        return type(self)(self.cells.take(index, axis=1), np.diff(ends, prepend=0))
+        return type(self)(self.cells.take(index, axis=1, mode="clip"), np.diff(ends, prepend=0))
 
     def of_windows(self, first: int, stop: int) -> Self:
         start, counts = self.counts[:first].sum(), self.counts[first:stop]

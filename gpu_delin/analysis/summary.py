@@ -37,11 +37,14 @@ class LeadColumns:
 
     def by_standard_lead(self, values: NDArray[np.floating]) -> Values:
         """Rearrange (..., records, leads) as (12, ..., records). Of namesakes the first counts."""
-        arranged = np.full((len(STANDARD_LEADS) + 1, *values.shape[:-1]), np.nan)
-        records = np.arange(len(self.set_of))
-        for lead in reversed(range(values.shape[-1])):
-            arranged[self.standard[:, lead], ..., records] = np.moveaxis(values[..., lead], -1, 0)
-        return arranged[:-1]
+        padded = np.concatenate([values, np.full((*values.shape[:-1], 1), np.nan)], axis=-1)
+        return np.moveaxis(padded[..., np.arange(len(self.set_of)), self._lead_of], -2, 0)
+
+    @cached_property
+    def _lead_of(self) -> Ints:
+        """Each standard lead's place in each record, or -1."""
+        is_it = self.standard == np.arange(len(STANDARD_LEADS))[:, None, None]
+        return np.where(is_it.any(axis=-1), is_it.argmax(axis=-1), -1)
 
 
 @dataclass(frozen=True)

@@ -38,19 +38,44 @@ class Engine:
     ) -> None:
         self.method = load_method(method)
         self.parameters = self.method.parameters(parameters)
-        self.time_scale = animals.time_scale(species)
+        self.species, self.time_scale = species, animals.time_scale(species)
         self.tables = tables_made(points=points, medians=medians)
         self.backend = resolve_backend(backend)
         self._backend = _open_backend(self.backend, may_fall_back=backend == "auto")
 
     def run(self, records: Iterable[Record | Rejected]) -> Iterator[Chunk]:
         """Yield the records' rows, in no set order. A record that cannot be read fails alone."""
+        return self.tabulate(self.find_waves(records))
+
+    def find_waves(
+        self, records: Iterable[Record | Rejected]
+    ) -> Iterator[Findings | list[Rejected]]:
+        """Run the stages on samples. Findings are of short records, or of one long record."""
         rejected: list[Rejected] = []
+        config, size = self.method.config, self._backend.batch_samples
+        batches = gather_batches(self._accepted(records, rejected), config, self.time_scale, size)
+        failed: Record | None = None
+        for batch, found in self._backend.run(batches, self._job_for):
+            for owner, part in _by_fate(batch, found):
+                record = batch.records[owner]
+                if owner not in batch.failures:
+                    yield part
+                elif record is not failed:
+                    failed = record
+                    yield [Rejected.because(record.name, batch.failures[owner])]
+            if rejected and batch.ends_a_record:
+                yield rejected.copy()
+                rejected.clear()
+        if rejected:
+            yield rejected
+
+    def tabulate(self, findings: Iterable[Findings | list[Rejected]]) -> Iterator[Chunk]:
+        """Run the stages on beats and on records."""
         long: LongRecord | None = None
-        for found in self.find_waves(self._accepted(records, rejected)):
-            if isinstance(found, Rejected):  # any rows that it has had are void
+        for found in findings:
+            if isinstance(found, list):  # if a long record is among them, its rows are void
                 long = None
-                yield rejected_chunk([found], self.tables)
+                yield rejected_chunk(found, self.tables)
                 continue
             beats = WindowBeats(found)
             for stage in STAGES_ON_BEATS:
@@ -61,24 +86,6 @@ class Engine:
                 long = None if long.is_done else long
             else:
                 yield whole_records_chunk(beats, self.tables)
-            if rejected and not long:
-                yield rejected_chunk(rejected, self.tables)
-                rejected.clear()
-        if rejected:
-            yield rejected_chunk(rejected, self.tables)
-
-    def find_waves(self, records: Iterable[Record]) -> Iterator[Findings | Rejected]:
-        """Run the stages on samples. Each result is of short records, or of one long record."""
-        config, size = self.method.config, self._backend.batch_samples
-        batches = gather_batches(records, config, self.time_scale, size)
-        failed: Record | None = None
-        for batch, found in self._backend.run(batches, self._job_for):
-            for owner, part in _by_fate(batch, found):
-                if owner not in batch.failures:
-                    yield part
-                elif batch.records[owner] is not failed:
-                    failed = batch.records[owner]
-                    yield Rejected.because(failed.name, batch.failures[owner])
 
     def _accepted(
         self, records: Iterable[Record | Rejected], rejected: list[Rejected]

@@ -48,6 +48,11 @@ class SignalBatch:
     def lengths(self) -> Ints:
         return self.windows["stop"] - self.windows["start"]
 
+    @property
+    def ends_a_record(self) -> bool:
+        last = self.windows[-1]
+        return bool(last["core_stop"] == self.records[last["owner"]].n_samples)
+
     def window_size(self, rate_hz: int) -> int:
         """Count the longest one's samples, at the record's rate or the method's if higher."""
         return self.shape.n_leads * round(

@@ -2,16 +2,16 @@
 
 import hashlib
 import struct
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 import deflate  # its CRC is several times as fast as zlib's
 import numpy as np
 
 from gpu_delin.errors import RecordError
-from gpu_delin.io.fs.file import File, cached_by_file
+from gpu_delin.io.fs.file import DiskFile, File, cached_by_file
 from gpu_delin.io.fs.remote import RemoteFile
-from gpu_delin.io.fs.urls import without_credentials
+from gpu_delin.io.fs.urls import is_url, without_credentials
 from gpu_delin.io.fs.zip_member import ZipMember
 from gpu_delin.io.limits import MAX_HEADER_BYTES
 from gpu_delin.io.readers.wfdb.header import NO_FILE, named_file, read_header
@@ -40,12 +40,35 @@ def stamp_of(source: Source, options: ReadOptions) -> int:
 
 def fingerprint_of(source: Source, options: ReadOptions) -> tuple[int, int]:
     """Return the stamp, and a digest of the files' content, which a copy shares."""
+    return begin_fingerprint(source, options)[1]()
+
+
+def begin_fingerprint(
+    source: Source, options: ReadOptions
+) -> tuple[Source, Callable[[], tuple[int, int]]]:
+    """Take the stamp before a record is read, so that a file that changes meanwhile is done again.
+
+    Returns the source to read it through, and a function for when that is done. It gives the
+    fingerprint, mostly from the checksums that the reading left.
+    """
+    checksum = _checksum if source.row is None else _sampled_checksum
     try:
+        source = source._replace(file=file_of(source))
         files = _files(source, options)
-        checksum = _checksum if source.row is None else _sampled_checksum
-        return _stamp(files), _digest(b"".join(map(checksum, files)))
-    except Exception:
-        return UNREADABLE, UNREADABLE
+        stamp = _stamp(files)
+    except Exception:  # opening the record will say what is wrong
+        return source, lambda: (UNREADABLE, UNREADABLE)
+
+    def finish() -> tuple[int, int]:
+        try:
+            return stamp, _digest(b"".join(map(checksum, files)))
+        except Exception:
+            return UNREADABLE, UNREADABLE
+
+    if isinstance(source.file, DiskFile):
+        return source, finish
+    fingerprint = finish()
+    return source._replace(file=None) if is_url(source.path) else source, lambda: fingerprint
 
 
 def _files(source: Source, options: ReadOptions, for_stamp: bool = False) -> list[File]:
@@ -94,7 +117,9 @@ def _checksum(file: File) -> bytes:
     size = file.size()
     if isinstance(file, ZipMember):
         return _SIZE_AND_CRC.pack(size, file.crc)
-    if size <= BLOCK_BYTES:
+    if isinstance(file, DiskFile) and file.crc is not None:
+        return _SIZE_AND_CRC.pack(size, file.crc)
+    if size <= BLOCK_BYTES and not isinstance(file, DiskFile):
         return _SIZE_AND_CRC.pack(size, deflate.crc32(file.head(size)))
     if isinstance(file, RemoteFile):  # not to download it twice
         return _checksum_of_blocks(file, size, [0]) + file.version.encode()
@@ -114,4 +139,6 @@ def _checksum_of_blocks(file: File, size: int, offsets: range | list[int]) -> by
     crc = 0
     for offset in offsets:
         crc = deflate.crc32(file.part(offset, min(BLOCK_BYTES, size - offset)), crc)
+    if isinstance(file, DiskFile) and DiskFile(file.path).identity() != file.identity():
+        raise RecordError(f"{file.name} has changed since it was read")
     return _SIZE_AND_CRC.pack(size, crc)

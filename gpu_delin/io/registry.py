@@ -63,6 +63,8 @@ def file_at(path: str, member: str | None) -> File:
 
 
 def file_of(source: Source) -> File:
+    if source.file:
+        return source.file
     if source.scratch:
         scratch.look_in(source.scratch)
     return file_at(source.path, source.member)

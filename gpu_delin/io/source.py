@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, Self
 
 from gpu_delin.errors import RecordError, UsageError
+from gpu_delin.io.fs.file import File
 
 UNITS = ("mV", "uV", "V")
 
@@ -20,6 +21,9 @@ class Source(NamedTuple):
     row: int | None = None  # which record, in a file that holds many
     problem: str | None = None  # why it cannot be read, where that is known already
     scratch: str | None = None  # the folder of the indexes that were made while listing
+    file: File | None = (
+        None  # set by a worker, so that all who look at the file share what they read
+    )
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,14 +1,14 @@
 """A result's tables as DataFrames, whether it is in memory or in a folder."""
 
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pyarrow as pa
 from numpy.typing import NDArray
 
 from gpu_delin.errors import UsageError
 from gpu_delin.result.arrays import PADDING, Segments, cut_beats, paint_waves
+from gpu_delin.result.frames import to_pandas
 from gpu_delin.species import time_scale
 from gpu_delin.tables.spec import FUSED_CHANNEL, FUSED_LEAD, TABLES
 
@@ -83,7 +83,7 @@ class Result:
         """`records`, with a column such as `r_mv_V5` for each measurement and standard lead."""
         from gpu_delin.tables.features import features
 
-        return _to_pandas(features(self._load("records"), self._load("leads")))
+        return to_pandas(features(self._load("records"), self._load("leads")))
 
     def masks(self, record: str | None = None, lead: str | None = FUSED_LEAD) -> NDArray[np.int8]:
         """Return each sample's wave: 0 for none, 1 for P, 2 for QRS and 3 for T.
@@ -200,12 +200,4 @@ class Result:
         raise UsageError(f"the result has no record {record!r}: see its table `records`")
 
     def _frame(self, name: str, record: str | None = None) -> "pd.DataFrame":
-        frame = _to_pandas(self._load(name, record))
-        return frame.astype(dict.fromkeys(TABLES[name].never_null, np.int64))
-
-
-def _to_pandas(table: pa.Table) -> "pd.DataFrame":
-    import pandas as pd
-
-    nullable: dict[Any, Any] = {pa.int64(): pd.Int64Dtype()}
-    return table.to_pandas(types_mapper=nullable.get)
+        return to_pandas(self._load(name, record), TABLES[name].never_null)

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,12 @@ import pyarrow as pa
 from numpy.typing import ArrayLike, NDArray
 
 from gpu_delin.devices.arrays import to_numpy
+from gpu_delin.engine import Engine
 from gpu_delin.errors import RecordError, UsageError
 from gpu_delin.io.readers.in_memory import array_record
 from gpu_delin.record import Record, Rejected
+from gpu_delin.tables import waves_of_whole_records
+from gpu_delin.tables.arrow import empty_table
 from gpu_delin.tables.spec import SCHEMAS, Chunk, whole_chunks
 
 SINGLE_NAME = "signal"
@@ -62,17 +66,38 @@ class Arrays:
 
 
 class InMemory:
+    """Makes the tables when the first is asked for. Who wants only the waves pays for no more."""
+
     keeps_zero = True
 
-    def __init__(self, chunks: Iterable[Chunk], arrays: Arrays, method: str, species: str) -> None:
-        self._chunks, self._arrays = whole_chunks(chunks), arrays
-        self.method, self.species, self.is_batch = method, species, arrays.is_batch
+    def __init__(
+        self, engine: Engine, records: Iterable[Record | Rejected], arrays: Arrays
+    ) -> None:
+        self._engine, self._findings = engine, list(engine.find_waves(records))
+        self._arrays, self._names = arrays, engine.tables
+        self.method, self.species = engine.method.name, engine.species
+        self.is_batch = arrays.is_batch
+        self.rejected = [
+            one for found in self._findings if isinstance(found, list) for one in found
+        ]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"_chunks": self._chunks, **vars(self), "_engine": None}
+
+    @cached_property
+    def _chunks(self) -> list[Chunk]:
+        chunks, self._findings = whole_chunks(self._engine.tabulate(self._findings)), []
+        return chunks
 
     def table(self, name: str, record: str | None = None) -> pa.Table:
-        if self._chunks and name not in self._chunks[0].tables:
+        if name not in self._names:
             raise UsageError(f"this result has no {name}: delineate with {name}=True")
-        parts = [chunk.plain(name) for chunk in self._chunks] or [SCHEMAS[name].empty_table()]
-        table = pa.concat_tables(parts)
+        findings = [found for found in self._findings if not isinstance(found, list)]
+        if name == "waves" and findings and not any(one.is_of_long_record for one in findings):
+            parts = list(map(waves_of_whole_records, findings))
+        else:
+            parts = [chunk.tables[name] for chunk in self._chunks]
+        table = pa.concat_tables(parts or [empty_table(name)]).cast(SCHEMAS[name])
         if record is not None:
             from gpu_delin.result.source import rows_of
 

@@ -7,11 +7,12 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 from gpu_delin.engine import Engine
 from gpu_delin.errors import BackendError, DelinError
 from gpu_delin.io import Source
-from gpu_delin.io.fingerprint import fingerprint_of, place_of
+from gpu_delin.io.fingerprint import begin_fingerprint, place_of
 from gpu_delin.io.read_ahead import ahead
 from gpu_delin.record import Record, Rejected
 from gpu_delin.scheduling import crash_isolation
@@ -108,6 +109,7 @@ class Task:
         folder = transaction.begin(self.part)
         writer, started = PartWriter(folder), time.monotonic()
         origins: dict[str, Origin] = {}
+        being_read: dict[str, tuple[str, Callable[[], tuple[int, int]]]] = {}
 
         def timely() -> Iterator[Source]:
             for source in sources_in(self.blocks):
@@ -117,10 +119,14 @@ class Task:
                     return
 
         def noted() -> Iterator[Source]:
-            # Before it is read: a file that changes meanwhile is done again by the next run.
-            for source, fingerprint in ahead(lambda each: fingerprint_of(each, options), timely()):
-                origins[source.name] = Origin(place_of(source), *fingerprint)
+            for _, (source, finish) in ahead(partial(begin_fingerprint, options=options), timely()):
+                being_read[source.name] = place_of(source), finish
                 yield source
+
+        def note_origins(chunk: Chunk) -> None:
+            for name in chunk.tables["records"]["record"].to_pylist():
+                place, finish = being_read.pop(name)
+                origins[name] = Origin(place, *finish())
 
         run = _blaming_a_full_gpu(engine) if engine.backend == "cuda" else engine.run
         if abandoned:
@@ -132,6 +138,7 @@ class Task:
                 for chunk in chunks:
                     transaction.check_open()
                     writer.add(chunk)
+                    note_origins(chunk)
                     on_progress(sum(writer.statuses.values()))
             writer.finish()
             for name, _ in writer.failures:

@@ -28,6 +28,7 @@ def compare_beats(queue: Queue, waves: Ordered, fs: float) -> tuple[Buffer, Domi
         durations=shape_durations(fs, rate_hz),
         offsets=queue.constant(snippet_offsets(rate_hz)),
         snippets=queue.scratch(n_windows, (capacity,), element_type(KERNELS, "Snippet")),
+        columns=queue.scratch(n_windows, (2, capacity + MAX_LANES), np.int32),
         shapes=shapes,
         dominants=dominants,
     )

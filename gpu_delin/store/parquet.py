@@ -19,6 +19,7 @@ from gpu_delin.tables.spec import SCHEMAS, Chunk
 # A row group is written when either is reached.
 ROW_GROUP_ROWS = 1 << 15  # a full chunk's waves are a group as they come, with no copy
 ROW_GROUP_CHUNKS = 16  # rows that wait for long keep the heap around them from reuse
+MANY_RECORDS = 32  # in a row group, which only short ones can be
 
 # A footer grows in small pieces, which split the heap's holes until its file is closed. Left
 # alone, the holes add a fifth to a long run's memory.
@@ -35,17 +36,22 @@ def take_rows(table: pa.Table, rows: Sequence[int]) -> pa.Table:
     return table.take(pa.Array.from_buffers(pa.int64(), len(rows), [None, indices]))
 
 
-def parquet_writer(file: BinaryIO | pa.NativeFile, schema: pa.Schema) -> pq.ParquetWriter:
+def parquet_writer(
+    file: BinaryIO | pa.NativeFile, schema: pa.Schema, are_short: bool = False
+) -> pq.ParquetWriter:
+    """If the records `are_short` their positions repeat, and a dictionary packs them sooner."""
     text = [f.name for f in schema if f.type == pa.string() or pa.types.is_dictionary(f.type)]
     whole = [f.name for f in schema if pa.types.is_integer(f.type)]
     return pq.ParquetWriter(
         file,
         schema,
         store_schema=False,  # so that dictionary-encoded text is read back as plain strings
-        use_dictionary=text,
+        use_dictionary=text + whole * are_short,
         # fastparquet misreads delta encoding and the newer pages. zstd packs integers as tightly.
         data_page_version="1.0",
-        compression={name: "zstd" if name in whole else "snappy" for name in schema.names},
+        compression={
+            name: "zstd" if name in whole and not are_short else "snappy" for name in schema.names
+        },
         write_statistics=["record"],  # lets readers skip to a record
         write_batch_size=8192,
     )
@@ -90,7 +96,10 @@ class TableFile:
         group = pa.concat_tables(self._waiting).unify_dictionaries()
         self._waiting, self._n_waiting = [], 0
         if self._writer is None:
-            self._writer = parquet_writer(pa.OSFile(str(self._path), "wb"), group.schema)
+            names = group["record"].chunk(0)
+            n_records = len(names.dictionary if isinstance(names, pa.DictionaryArray) else names)
+            file = pa.OSFile(str(self._path), "wb")
+            self._writer = parquet_writer(file, group.schema, n_records >= MANY_RECORDS)
         self._writer.write_table(group)
         self._n_groups += 1
         if self._n_groups % GROUPS_BETWEEN_RELEASES == 0:

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 import pyarrow as pa
 
 from gpu_delin.analysis.beats import WindowBeats
+from gpu_delin.analysis.findings import Findings
 from gpu_delin.analysis.summary import LeadColumns, summarise
 from gpu_delin.record import Rejected
 from gpu_delin.tables.arrow import empty_table
@@ -24,6 +25,11 @@ def whole_records_chunk(beats: WindowBeats, wanted: Sequence[str]) -> Chunk:
     tables = wave_tables(found.rows, names, found.clock, wanted)
     tables["beats"] = beats_table(timed, names, found.clock)
     return chunk_of(tables | summary_tables(summary, names, wanted), wanted)
+
+
+def waves_of_whole_records(found: Findings) -> pa.Table:
+    names = Names(found.own_records, LeadColumns(found.own_records))
+    return wave_tables(found.rows, names, found.clock, ())["waves"]
 
 
 def rejected_chunk(rejected: Sequence[Rejected], wanted: Sequence[str]) -> Chunk:

@@ -192,7 +192,7 @@ def test_each_problem_is_named():
 
 def test_the_quality_cut_off_agrees_with_the_graders(data):
     records = (open_record(source, ReadOptions()) for source in find_sources([data / "cinc2011"]))
-    table = result_of(Engine(backend="cpu").run(records)).records.sort_values("record")
+    table = result_of(Engine(backend="cpu"), records).records.sort_values("record")
     acceptable = table["record"].isin((data / "cinc2011/RECORDS-acceptable").read_text().split())
     agrees = (table["quality"] > ACCEPTABLE_QUALITY) == acceptable
     held_out = table.groupby(acceptable).cumcount() % 2 == 1

@@ -10,7 +10,7 @@ import pytest
 import gpu_delin
 from gpu_delin.cli import main
 from gpu_delin.errors import DelinError
-from gpu_delin.io import ReadOptions, Source, fingerprint
+from gpu_delin.io import ReadOptions, Source, find_sources, fingerprint, open_record
 from gpu_delin.store import done_index, layout, reading
 from gpu_delin.store.repair import LOST_MESSAGE
 from tests.support import runs
@@ -205,3 +205,16 @@ def test_lost_records_that_are_not_among_the_inputs_are_listed_as_failed(mixed, 
     assert len(statuses(out)) == 14
     assert read(out, "records")["message"].to_pylist().count(LOST_MESSAGE) == 10
     assert run(mixed, out).ok == 10
+
+
+@pytest.mark.parametrize("repeats", [1, 40])
+def test_a_fingerprint_is_of_what_was_read_or_of_nothing(tmp_path, repeats):
+    """A short record's comes from its one read. A long one's is taken afterwards."""
+    runs.write_record(tmp_path / "r", repeats=repeats)
+    [found], options = find_sources([tmp_path]), ReadOptions()
+    before = fingerprint.fingerprint_of(found, options)
+    source, finish = fingerprint.begin_fingerprint(found, options)
+    open_record(source).raw(0, 2500)
+    assert finish() == before
+    runs.write_record(tmp_path / "r", seed=1, repeats=repeats)
+    assert finish() == (before if repeats == 1 else (fingerprint.UNREADABLE,) * 2)

@@ -6,6 +6,7 @@ from importlib import metadata
 
 import duckdb
 import fastparquet
+import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
@@ -246,3 +247,16 @@ def test_a_folder_that_arrow_cannot_name_is_refused_untouched(sound, tmp_path):
     with pytest.raises(DelinError, match="not UTF-8"):
         run(sound, tmp_path / "new" / "caf\udce9")
     assert not (tmp_path / "new").exists()
+
+
+def test_fastparquet_reads_a_long_record_that_follows_short_ones(tmp_path):
+    """Its positions outgrow the dictionary that was chosen for theirs."""
+    short = pa.table({"record": list(map(str, range(64))), "peak": np.arange(64)})
+    long = pa.table({"record": ["long"] * 400_000, "peak": 7 * np.arange(400_000)})
+    file = parquet.TableFile(tmp_path / "rows")
+    for rows in (short, long):
+        file.add(rows)
+    file.finish()
+    with (tmp_path / "rows").open("rb") as stored:
+        peaks = fastparquet.ParquetFile(stored).to_pandas()["peak"]
+    assert peaks.tolist() == short["peak"].to_pylist() + long["peak"].to_pylist()

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from cpu_ref.types import Ints
+from cpu_ref.types import Floats, Ints
 from gpu_delin.analysis import perceptron
 from gpu_delin.analysis.beats import WindowBeats
 from gpu_delin.analysis.fibrillation import detect_fibrillation, fibrillation_features
@@ -28,7 +28,7 @@ from training.analysis.recordings import UNMARKED, Recording
 DEFAULT_METHODS_SHARE = 0.65
 
 Truths = list[Recording]
-Lesson = tuple[Values, Ints, Ints]  # features, their targets and their windows
+Lesson = tuple[Floats, Ints, Ints]  # features, their targets and their windows
 
 log = logging.getLogger("training")
 
@@ -40,8 +40,8 @@ def segment_lesson(beats: WindowBeats, truths: Truths) -> Lesson:
 
 
 def fibrillation_lesson(beats: WindowBeats, truths: Truths) -> Lesson:
-    wanted = targets.of_fibrillation(beats, truths)
-    return fibrillation_features(beats), wanted, beats.by_window.of_row
+    wanted, (middles, _) = targets.of_fibrillation(beats, truths), beats.by_window.blocks
+    return fibrillation_features(beats), wanted[middles], beats.by_window.of_row[middles]
 
 
 def label_lesson(beats: WindowBeats, truths: Truths) -> Lesson:
@@ -69,7 +69,7 @@ def delineated(examples: Truths, rng: np.random.Generator) -> Iterator[tuple[Win
 
 def gathered(
     lesson: Callable[..., Lesson], batches: list[tuple[WindowBeats, Truths]]
-) -> tuple[Values, Ints, Values, Ints]:
+) -> tuple[Floats, Ints, Values, Ints]:
     """Return the rows that have a target: features, targets, weights and patients."""
     parts, numbers = [], dict[str, int]()
     for beats, truths in batches:

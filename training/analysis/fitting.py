@@ -8,7 +8,7 @@ import torch
 from numpy.typing import NDArray
 from torch.nn import functional
 
-from cpu_ref.types import Ints
+from cpu_ref.types import Floats, Ints
 from gpu_delin.analysis.groups import Values
 from gpu_delin.analysis.perceptron import ONE
 
@@ -25,7 +25,7 @@ class Recipe:
 
 
 def fit(
-    features: Values, targets: Ints, weights: Values, recipe: Recipe, seed: int
+    features: Floats, targets: Ints, weights: Values, recipe: Recipe, seed: int
 ) -> dict[str, NDArray[Any]]:
     """Learn from (rows, features), drawn by their `weights`. Of two classes one is scored."""
     torch.manual_seed(seed)

@@ -12,6 +12,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from typing import Any, BinaryIO, TypeVar
 
+import deflate  # its CRC is several times as fast as zlib's
+
 from gpu_delin.errors import RecordError
 from gpu_delin.io.limits import ANY_INFLATION_BELOW_BYTES, MAX_INFLATION
 
@@ -150,7 +152,9 @@ def truncated(file: File, expected: int, size: int | None = None) -> RecordError
 
 
 class DiskFile(File):
-    __slots__ = ("_status", "path")
+    """It remembers what it has seen: make a new one to look at the file again."""
+
+    __slots__ = ("_neighbour", "_small", "_status", "crc", "path")
 
     _FIRST_READ = 8192  # most headers, without asking for their size
     _FLAGS = os.O_RDONLY | getattr(os, "O_BINARY", 0) | getattr(os, "O_NONBLOCK", 0)
@@ -158,6 +162,9 @@ class DiskFile(File):
     def __init__(self, path: str) -> None:
         self.path = path
         self._status: os.stat_result | None = None  # as it was when first asked for
+        self._small: bytes | None = None
+        self._neighbour: DiskFile | None = None  # the last that was asked for
+        self.crc: int | None = None  # if one read took in the whole file
 
     @property
     def name(self) -> str:
@@ -175,9 +182,11 @@ class DiskFile(File):
                 done = stream.readinto(out)
                 while done < len(out) and (more := stream.readinto(out[done:])):
                     done += more
-                return done
         except OSError as error:
             raise RecordError(f"cannot read {self.name}: {error.strerror}") from error
+        if not offset and self._status and done == self._status.st_size:
+            self.crc = deflate.crc32(out[:done])  # while it is in cache, for the fingerprint
+        return done
 
     def part(self, offset: int, most: int) -> bytes:
         handle = os.open(self.path, self._FLAGS)
@@ -192,12 +201,18 @@ class DiskFile(File):
             os.close(handle)
 
     def whole(self, limit: int) -> bytes:
-        data = self.part(0, self._FIRST_READ)
-        return data if len(data) < self._FIRST_READ else super().whole(limit)
+        if self._small is None:
+            if len(data := self.part(0, self._FIRST_READ)) == self._FIRST_READ:
+                return super().whole(limit)
+            self._small, self.crc = data, deflate.crc32(data)
+        return self._small
 
     def identity(self) -> Hashable:
         status = self._status = self._status or os.stat(self.path)
         return self.path, status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
     def beside(self, name: str) -> "DiskFile":
-        return DiskFile(self.path[: self.path.rfind(os.sep) + 1] + name)
+        path = self.path[: self.path.rfind(os.sep) + 1] + name
+        if self._neighbour is None or self._neighbour.path != path:
+            self._neighbour = DiskFile(path)
+        return self._neighbour

@@ -20,6 +20,7 @@ from gpu_delin.io.limits import ANY_INFLATION_BELOW_BYTES, MIB
 _STORED, _DEFLATED = 0, 8
 _LOCAL_HEADER = struct.Struct("<26xHH")
 _USUAL_EXTRA_BYTES = 64  # in a local header
+_KEPT_BYTES = 8192  # a header is read for the fingerprint, and again to be parsed
 _READ_BY_ALL_WORKERS = (".hdf5", ".h5", ".npy", ".npz")  # as they may hold many records
 
 
@@ -30,6 +31,7 @@ class ZipMember(File):
         self._index = index
         self._found: Entry | None = None
         self._content: bytes | None = None  # of a small member that is read in parts
+        self._neighbour: ZipMember | None = None  # the last that was asked for
 
     @property
     def name(self) -> str:
@@ -46,12 +48,19 @@ class ZipMember(File):
         return self._archive.identity(), self._member
 
     def beside(self, name: str) -> "ZipMember":
-        return ZipMember(self._archive, sibling(self._member, name), self._index)
+        member = sibling(self._member, name)
+        if self._neighbour is None or self._neighbour._member != member:
+            self._neighbour = ZipMember(self._archive, member, self._index)
+        return self._neighbour
 
     def whole(self, limit: int) -> bytes:
         entry = self._entry()
         is_small = entry.size <= limit and entry.stored_size <= MIB >= entry.size
-        return bytes(self._unpack_whole(entry)) if is_small else super().whole(limit)
+        if not is_small:
+            return super().whole(limit)
+        content = bytes(self._content or self._unpack_whole(entry))
+        self._content = content if entry.size <= _KEPT_BYTES else None
+        return content
 
     def read_some(self, offset: int, out: memoryview) -> int:
         entry = self._entry()

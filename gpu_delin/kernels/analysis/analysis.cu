@@ -4,9 +4,10 @@
 #include "analysis/measurements.h"
 
 // A block for each window. `shapes`, and the scratch `snippets`, are as long as a list of waves.
+// The scratch `columns` is two such lists, each with room for a Vec.
 KERNEL(compare_beats, RawLeads recorded, Batch batch, WaveLists lists, Sequences sequences,
-       ShapeDurations durations, const float* offsets, Snippet* snippets, BeatShape* shapes,
-       Dominants dominants) {
+       ShapeDurations durations, const float* offsets, Snippet* snippets, int* columns,
+       BeatShape* shapes, Dominants dominants) {
     SHARED int leads[MAX_COMPARED_LEADS];
     SHARED Snippet usual;
     const i64 window = block::index();
@@ -14,6 +15,8 @@ KERNEL(compare_beats, RawLeads recorded, Batch batch, WaveLists lists, Sequences
     const Beat* beats = sequences.beats + window * lists.capacity;
     int* dominant = dominants.beats + window * lists.capacity;
     shapes += window * lists.capacity, snippets += block::slot() * lists.capacity;
+    int* energies = columns + block::slot() * 2 * (lists.capacity + MAX_LANES);
+    int* claims = energies + lists.capacity + MAX_LANES;
     const Compared x = compared_leads(recorded, batch, window, leads);
     const auto start_of = [&](int beat) {
         return vmin(int((i64(beats[beat].peak) << 32) / recorded.step), x.length() - 1);
@@ -26,10 +29,11 @@ KERNEL(compare_beats, RawLeads recorded, Batch batch, WaveLists lists, Sequences
         // In bigeminy two shapes are as common: the conducted one comes later, is narrower and
         // has a P.
         const int rr = beat ? beats[beat].peak - beats[beat - 1].peak : durations.longest_rr / 2;
-        snippets[beat].weight = vmin(rr, durations.longest_rr) * (1 + beats[beat].has_p);
+        energies[beat] = snippets[beat].energy;
+        claims[beat] = vmin(rr, durations.longest_rr) * (1 + beats[beat].has_p);
     }
     block::sync();
-    const int seed = compare_in_pairs(shapes, snippets, n, x.count);
+    const int seed = compare_in_pairs(shapes, snippets, energies, claims, n, x.count);
     average_likes(usual, snippets, n, seed, x.count, dominant);
 
     const float usual_sharpness = sharpness(usual, x.count);

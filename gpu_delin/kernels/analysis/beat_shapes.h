@@ -2,6 +2,7 @@
 #pragma once
 
 #include "portable/row_ends.h"
+#include "portable/transpose.h"
 #include "postprocess/resolve_overlaps.h"
 #include "preprocess/gaps.h"
 
@@ -25,7 +26,6 @@ struct ShapeDurations {
 struct Snippet {
     int at[256];  // MAX_COMPARED_LEADS * PLACES
     int energy;   // of the QRS
-    int weight;   // how much the beat looks conducted
 };
 
 // The clean signal of a window's compared leads.
@@ -86,11 +86,15 @@ DEVICE Products products(const int* a, const int* b, int n) {
     return {lane_sum(ab), lane_sum(aa), lane_sum(bb)};
 }
 
-DEVICE int qrs_product(const Snippet& a, const Snippet& b, int n_leads) {
+DEVICE IntVec qrs_products(const Snippet& a, const Snippet& b, int n_leads) {
     IntVec sum = {};
     for (int k = 0; k < n_leads * PLACES; k += PLACES)
         for (int i = k; i < k + QRS_PLACES; i += LANES) sum += load(a.at + i) * load(b.at + i);
-    return lane_sum(sum);
+    return sum;
+}
+
+DEVICE int qrs_product(const Snippet& a, const Snippet& b, int n_leads) {
+    return lane_sum(qrs_products(a, b, n_leads));
 }
 
 DEVICE float likeness(const Snippet& a, const Snippet& b, int n_leads) {
@@ -156,22 +160,31 @@ DEVICE void cut_snippet(Snippet& snippet, const Compared& x, float centre, const
 }
 
 // Compares each beat with every other, and returns the one whose likes have most claim to be the
-// usual shape. A collective.
-DEVICE int compare_in_pairs(BeatShape* shapes, const Snippet* snippets, int n, int n_leads) {
+// usual shape. `energies` and `claims` have a value for each beat, and room for a Vec. A collective.
+DEVICE int compare_in_pairs(BeatShape* shapes, const Snippet* snippets, const int* energies,
+                            const int* claims, int n, int n_leads) {
     float best_claim = -1.0f;
     int best = n;
     for (int beat : block::each(n)) {
         BeatShape& shape = shapes[beat];
-        int n_alike = 0, weight = 0;
-        for (int other = 0; other < n; ++other) {
-            const float like = likeness(snippets[beat], snippets[other], n_leads);
-            if (like >= ALIKE) ++n_alike, weight += snippets[other].weight;
-            if (other == beat - 1) shape.like_previous = like;
-            if (other == beat + 1) shape.like_next = like;
+        const Snippet& own = snippets[beat];
+        IntVec n_alike = {}, weights = {};
+        for (int first = 0; first < n; first += LANES) {
+            IntVec sums[LANES];
+            UNROLL for (int k = 0; k < LANES; ++k)
+                sums[k] = qrs_products(own, snippets[vmin(first + k, n - 1)], n_leads);
+            const auto is_beat = lane_numbers() < n - first;
+            const IntVec both = own.energy + (is_beat ? load(energies + first) : IntVec{});
+            const Vec like = to_float(2 * sum_of_each(sums)) / vmax(to_float(both), broadcast(1.0f));
+            const auto is_alike = is_beat & (like >= ALIKE);
+            n_alike = is_alike ? n_alike + 1 : n_alike;
+            weights += is_alike ? load(claims + first) : IntVec{};
         }
-        shape.alike_share = ratio(n_alike, n);
+        if (beat) shape.like_previous = likeness(own, snippets[beat - 1], n_leads);
+        if (beat + 1 < n) shape.like_next = likeness(own, snippets[beat + 1], n_leads);
+        shape.alike_share = ratio(lane_sum(n_alike), n);
         shape.sharpness = sharpness(snippets[beat], n_leads);
-        const float claim = float(weight) * shape.sharpness;
+        const float claim = float(lane_sum(weights)) * shape.sharpness;
         if (claim > best_claim) best_claim = claim, best = beat;
     }
     return block::min(block::max(best_claim) == best_claim ? best : n);

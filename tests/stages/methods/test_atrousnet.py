@@ -61,7 +61,7 @@ def erase(signal, start, stop):
 
 def run(paths, backend="cpu"):
     records = [open_record(source, ReadOptions()) for source in find_sources(paths)]
-    return result_of(Engine("atrousnet", None, backend).run(records))
+    return result_of(Engine("atrousnet", None, backend), records)
 
 
 def test_no_sum_can_overflow():

@@ -48,7 +48,7 @@ def score_held_out(data, params=None, n_leads=12):
     names = held_out(data / "ludb")
     signals = {name: wfdb.rdrecord(str(data / "ludb" / name)).p_signal for name in names}
     records = [array_record(signal[:, :n_leads], 500, name) for name, signal in signals.items()]
-    waves = result_of(Engine("yochum", params, "cpu").run(records)).waves
+    waves = result_of(Engine("yochum", params, "cpu"), records).waves
     return evaluate(waves, data / "ludb", "ludb-fused", names)
 
 

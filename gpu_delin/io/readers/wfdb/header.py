@@ -46,7 +46,11 @@ class Header(NamedTuple):
 
 
 def read_header(file: File) -> Header:
-    text = decode(file.whole(MAX_HEADER_BYTES))
+    data = file.whole(MAX_HEADER_BYTES)
+    with suppress(ValueError):  # the full parser names the fault
+        if header := _parse_usual(data):
+            return header
+    text = decode(data)
     try:
         return parse_header(text)
     except ValueError as error:
@@ -58,8 +62,6 @@ def read_header(file: File) -> Header:
 
 
 def parse_header(text: str) -> Header:
-    if header := _parse_usual(text):
-        return header
     every_line = list(filter(None, map(str.strip, text.split("\n"))))
     lines = [line for line in every_line if line[0] != "#"]
     notes = "\n".join(line for line in every_line if line[0] == "#")
@@ -82,32 +84,30 @@ def parse_header(text: str) -> Header:
     return Header(frame_rate, n_frames, files, signals, (), start, notes)
 
 
-def _parse_usual(text: str) -> Header | None:
+def _parse_usual(data: bytes) -> Header | None:
     """Parse at a stroke a header whose signals all have nine fields, and one file."""
-    lines, mark, comments = text.partition("#")
-    record_line, _, body = lines.partition("\n")
+    lines, mark, comments = data.partition(b"#")
+    record_line, _, body = lines.partition(b"\n")
     words = body.split()
     count = len(words) // 9
-    if (
-        not count
-        or len(words) % 9
-        or words[::9].count(words[0]) + words[7::9].count("0") < 2 * count
-    ):
+    is_uniform = count and words[::9].count(words[0]) + words[7::9].count(b"0") == 2 * count
+    if not is_uniform or len(words) % 9 or (mark and not lines.endswith(b"\n")):
         return None
-    if (mark and lines[-1] != "\n") or not record_line.strip():
+    n_segments, n_signals, frame_rate, n_frames, start = _parse_record_line(
+        record_line.decode().strip()
+    )
+    if n_segments or n_signals != count or b"\n" in comments.replace(b"\n#", b"").rstrip():
         return None
-    n_segments, n_signals, frame_rate, n_frames, start = _parse_record_line(record_line)
-    if n_segments or n_signals != count or "\n" in comments.replace("\n#", "").rstrip():
-        return None
-    signals = _usual_signals(" ".join(words[1::9] + words[2::9] + words[4::9] + words[8::9]))
+    signals = _usual_signals(b" ".join(words[1::9] + words[2::9] + words[4::9] + words[8::9]))
     if signals is None:
         return None
-    return Header(frame_rate, n_frames, (words[0],), signals, (), start, mark + comments)
+    notes = (mark + comments).replace(b"\r", b"").decode(errors="replace")  # only codes are taken
+    return Header(frame_rate, n_frames, (words[0].decode(),), signals, (), start, notes)
 
 
 @functools.lru_cache(maxsize=256)
-def _usual_signals(fields: str) -> tuple[Signal, ...] | None:
-    words = fields.split()
+def _usual_signals(fields: bytes) -> tuple[Signal, ...] | None:
+    words = fields.decode().split()
     count = len(words) // 4
     layouts, gains, zeros, names = (words[at : at + count] for at in range(0, len(words), count))
     signals = tuple(map(_parse_signal, [0] * count, layouts, gains, zeros, [""] * count, names))
