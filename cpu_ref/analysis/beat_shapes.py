@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cpu_ref.analysis.blunt_spikes import SIGNS, spike_signs
 from cpu_ref.postprocess.rows import FUSED, fused_complexes
 from cpu_ref.preprocess import Preprocessed
 from cpu_ref.preprocess.gaps import duration_in_samples, gap_within
@@ -37,6 +38,7 @@ BEAT_SHAPE = np.dtype(
             *("sharpness", "usual_sharpness"),
             *("usual_p_share", "usual_t_share"),  # of the usual beat's energy
             *("like_previous", "like_next", "alike_share"),
+            *SIGNS,
         )
     ]
     + [("since_spike", np.int32), ("dominant", np.int32)]
@@ -108,7 +110,10 @@ def compare_beats(preprocessed: Preprocessed, waves: Rows) -> Rows:
     live = np.array([window.live_at(int(start))[leads] for start in starts])
     _compare_with_usual(shapes, snippets, usual, live)
     n = len(preprocessed.recordings[0].samples)
-    for shape, peak in zip(shapes, peaks, strict=True):
+    for shape, peak, centre in zip(shapes, peaks, centres, strict=True):
+        signs = spike_signs(x, int(centre), durations.slope_lag, window.rate_hz)
+        for name, sign in zip(SIGNS, signs, strict=True):
+            shape[name] = sign
         first, last = peak - durations.whole_before, peak + durations.whole_after
         is_whole = first >= 0 and last < n and not gap_within(preprocessed.fused_gaps, first, last)
         shape["dominant"] = is_whole and shape["likeness"] >= DOMINANT

@@ -10,6 +10,7 @@ from gpu_delin.analysis.readability import NOISE, READABLE
 
 # From a spike to the centre of the QRS that it paces. An atrial spike comes earlier.
 LONGEST_PACING_S = 0.14
+NARROWEST_PACED_S = 0.11  # a QRS whose spike is too blunt to be sure of
 
 _SHAPE_FEATURES = (
     *("likeness", "qrs_correlation", "p_correlation", "t_correlation"),
@@ -23,7 +24,8 @@ def label_beats(beats: WindowBeats) -> None:
     dominant = beats.beats["dominant"]
     scores[VENTRICULAR, dominant] = scores[UNKNOWN, dominant] = -np.inf
     scores[SUPRAVENTRICULAR, beats.beats["fibrillating"]] = -np.inf  # there no beat is early
-    beats.beats["label"] = np.where(_is_paced(beats), PACED, scores.argmax(axis=0))
+    scores[PACED, beats.seconds(beats.beats["qrs"]) < NARROWEST_PACED_S] = -np.inf
+    beats.beats["label"] = np.where(has_spike(beats), PACED, scores.argmax(axis=0))
 
 
 def label_features(beats: WindowBeats) -> Floats:
@@ -33,7 +35,16 @@ def label_features(beats: WindowBeats) -> Floats:
     typical = by_window.median(np.rint(1000 * rr), beats.beats["dominant"])[by_window.of_row] / 1000
     has_p = ~np.isnan(beats.beats["pr"])
     unevenness = np.minimum(abs(rr - previous) / local, 0.2)
-    around = perceptron.quantised([5 * unevenness, has_p, shapes["p_correlation"], 1.0], len(beats))
+    kink = shapes["kink"] + 0.03
+    spike = [
+        kink,
+        shapes["kink_before"] / kink,
+        shapes["kink_after"] / kink,
+        shapes["level_after_kink"],
+    ]
+    around = perceptron.quantised(
+        [5 * unevenness, has_p, shapes["p_correlation"], *spike, 1.0], len(beats)
+    )
     *sums, count = by_window.sums_around(around, 8)
     scores = beats.segment_scores[:, beats.segment_of_beat] / perceptron.ONE
 
@@ -57,6 +68,7 @@ def label_features(beats: WindowBeats) -> Floats:
         *(rr, local, np.isnan(rr), np.isnan(following)),
         *(10 * beats.seconds(beats.beats["qrs"]), 20 * beats.beside_usual_s("qrs")),
         *(has_p, has_p & config.gives_probability, 20 * abs(beats.beside_usual_s("pr"))),
+        *spike,
         *(summed / count for summed in sums),
         *(beats.beats["confidence"], config.gives_probability, config.finds_p),
         *(beats.fibrillation_score / 4, (scores[NOISE] - scores[READABLE]) / 4),
@@ -64,6 +76,6 @@ def label_features(beats: WindowBeats) -> Floats:
     return perceptron.quantised(features, len(beats))
 
 
-def _is_paced(beats: WindowBeats) -> Mask:
+def has_spike(beats: WindowBeats) -> Mask:
     since_spike = beats.shapes["since_spike"]
     return (since_spike != NONE) & (beats.seconds(since_spike) <= LONGEST_PACING_S)

@@ -150,3 +150,12 @@ def test_quantiles_equal_numpys(groups):
     values = np.array([value for group in groups for value in group], float)
     expected = [np.quantile(group, [0.25, 0.5]) if group else [np.nan] * 2 for group in groups]
     np.testing.assert_allclose(quantiles(owner, values, len(groups), [0.25, 0.5]).T, expected)
+
+
+def test_paced_beats_are_told_on_tape(data, tmp_path):
+    """MIT-BIH's spikes are too blunt for preprocessing. 109 has a bundle branch block, and none."""
+    gpu_delin.run([data / "mitdb" / f"{name}.hea" for name in (107, 109)], tmp_path, workers=1)
+    records = gpu_delin.open(tmp_path).records.set_index("record")
+    shares = records["n_paced"] / records["n_beats"]
+    assert shares["107"] > 0.9
+    assert shares["109"] < 0.02

@@ -51,7 +51,7 @@ def label_lesson(beats: WindowBeats, truths: Truths) -> Lesson:
 CLASSIFIERS: dict[str, tuple[Callable[..., Lesson], Recipe, Callable[[WindowBeats], None]]] = {
     "segments": (segment_lesson, Recipe(32, 0.05, 0.1, (1, 1, 1, 1, 1)), judge_readability),
     "fibrillation": (fibrillation_lesson, Recipe(16, 0.1, 0.25, (1, 1.3)), detect_fibrillation),
-    "labels": (label_lesson, Recipe(40, 0.15, 0.1, (1, 0.25, 1, 0.3)), label_beats),
+    "labels": (label_lesson, Recipe(40, 0.15, 0.1, (1, 0.25, 1, 0.3, 0.7)), label_beats),
 }
 
 

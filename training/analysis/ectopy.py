@@ -8,7 +8,7 @@ from numpy.random import Generator
 from scipy.signal import resample
 
 from cpu_ref.types import Floats
-from gpu_delin.analysis.beats import CONDUCTED, SUPRAVENTRICULAR, VENTRICULAR
+from gpu_delin.analysis.beats import CONDUCTED, PACED, SUPRAVENTRICULAR, VENTRICULAR
 from gpu_delin.analysis.readability import READABLE
 from training.analysis.recordings import UNMARKED, Recording, uniform
 
@@ -90,3 +90,38 @@ def with_ectopy(sinus: Recording, donors: Sequence[list[Floats]], rng: Generator
 def _at_rate(beat: Floats, fs: float) -> Floats:
     length = round(VENTRICULAR_S * fs)
     return resample(np.r_[beat, beat[::-1]], 2 * length)[:length]  # mirrored, so that its ends meet
+
+
+def with_blunt_spikes(spliced: Recording, rng: Generator) -> Recording:
+    """Turn the ventricular beats into paced ones, as a tape or a monitor's filter shows those."""
+    assert spliced.beats is not None
+    assert spliced.labels is not None
+    fs, x = spliced.fs, spliced.signal
+    seconds = np.arange(-0.03, 0.12, 1 / fs)
+    width_s, tail = rng.uniform(0.003, 0.007), rng.uniform(-0.2, 0.5)
+    spike = np.exp(-((seconds / width_s) ** 2) / 2)
+    spike += (
+        tail * np.exp(-seconds.clip(0) / rng.uniform(0.015, 0.04)) * (1 - spike) * (seconds > 0)
+    )
+    heights = np.ptp(x[: round(3 * fs)], axis=0) * np.exp(rng.uniform(-1.8, -0.2, x.shape[1]))
+    spike = spike[:, None] * heights * rng.choice([-1, 1], x.shape[1])
+    starts = spliced.beats - round((rng.uniform(0.05, 0.09) + 0.03) * fs)
+    is_paced = spliced.labels == VENTRICULAR
+    for start in starts[is_paced & (starts >= 0) & (starts + len(spike) <= len(x))]:
+        x[start : start + len(spike)] += spike
+    return spliced.with_beats(spliced.beats, np.where(is_paced, PACED, spliced.labels))
+
+
+def wide_rhythm(patient: str, form: list[Floats], fs: float, rng: Generator) -> Recording:
+    """String one patient's ventricular beats together at a pacemaker's rate."""
+    rr, jitter = rng.uniform(0.62, 1.15) * fs, rng.choice([0.003, 0.02])
+    starts = np.cumsum(rr * rng.normal(1, jitter, round(rng.choice([10, 30]) * fs / rr))).astype(
+        int
+    )
+    x = rng.normal(0, rng.uniform(0.003, 0.015), (starts[-1] + round(fs), 2))
+    beat = _at_rate(form[rng.integers(len(form))], fs)
+    beat = beat - np.linspace(beat[0], beat[-1], len(beat))
+    for start in starts:
+        x[start : start + len(beat)] += beat * rng.normal(1, 0.04)
+    peaks = starts + round(QRS_LEAD_S * fs)
+    return uniform(patient, x, fs, READABLE, 0).with_beats(peaks, np.full(len(peaks), VENTRICULAR))

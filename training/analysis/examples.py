@@ -14,7 +14,7 @@ from cpu_ref.types import Floats
 from gpu_delin.analysis.beats import CONDUCTED, SUPRAVENTRICULAR, VENTRICULAR
 from gpu_delin.analysis.readability import FLUTTERING, NOISE, NOT_ECG, READABLE, TOO_FAST
 from training.analysis import recordings
-from training.analysis.ectopy import ventricular_beats, with_ectopy
+from training.analysis.ectopy import ventricular_beats, wide_rhythm, with_blunt_spikes, with_ectopy
 from training.analysis.recordings import UNMARKED, Recording, uniform
 
 NOISE_HZ = 360
@@ -45,6 +45,7 @@ class Examples:
                 yield self._noisy(excerpt) if self.rng.random() < 0.2 else excerpt
         makers = {
             self._with_ectopy: 2500,
+            self._paced: 700,
             self._with_noise: 1200,
             self._with_pause: 500,
             self._with_flutter: 600,
@@ -128,6 +129,16 @@ class Examples:
             if len(sinus.labels) > 5 and not sinus.labels.any() and not sinus.fibrillation.any():
                 spliced = with_ectopy(self._some_leads(sinus), self.donors, self.rng)
                 return self._noisy(spliced) if self.rng.random() < 0.2 else spliced
+
+    def _paced(self) -> Recording:
+        """A wide rhythm without spikes stands for a bundle branch block."""
+        rng = self.rng
+        form = self.donors[rng.integers(len(self.donors))]
+        wide = self._some_leads(wide_rhythm(self._nobody(), form, rng.choice([250, 360]), rng))
+        assert wide.beats is not None
+        if rng.random() < 0.4:
+            return wide.with_beats(wide.beats, np.full(len(wide.beats), CONDUCTED))
+        return with_blunt_spikes(wide if rng.random() < 0.7 else self._with_ectopy(), rng)
 
     def _with_noise(self) -> Recording:
         return self._noisy(self._any_holter(), 0.1, 2)

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from cpu_ref.types import Ints
-from gpu_delin.analysis.beats import CONDUCTED, PACED, UNKNOWN, WindowBeats
+from gpu_delin.analysis.beats import CONDUCTED, UNKNOWN, WindowBeats
+from gpu_delin.analysis.labels import has_spike
 from gpu_delin.analysis.readability import NOISE, READABLE, Segments
 from training.analysis.examples import IN_NOISE
 from training.analysis.recordings import UNMARKED, Recording
@@ -36,7 +37,7 @@ def of_fibrillation(beats: WindowBeats, truths: Sequence[Recording]) -> Ints:
 
 
 def of_labels(beats: WindowBeats, truths: Sequence[Recording]) -> Ints:
-    """A beat that is none should be UNKNOWN. A paced one is told by its spike, and not learnt."""
+    """A beat that is none should be UNKNOWN. One whose spike was found needs no learning."""
     targets = []
     for window, truth in enumerate(truths):
         found = _samples(beats, window)
@@ -45,9 +46,9 @@ def of_labels(beats: WindowBeats, truths: Sequence[Recording]) -> Ints:
             nearest = _nearest(found, truth.beats, truth.fs)
             labels = np.where(nearest < 0, UNKNOWN, truth.labels[nearest])
             at_an_end = np.minimum(found, len(truth) - found) < TOLERANCE_S * truth.fs
-            labels[at_an_end | (truth.content[found] > READABLE) | (labels == PACED)] = UNMARKED
+            labels[at_an_end | (truth.content[found] > READABLE)] = UNMARKED
         targets.append(labels)
-    return np.concatenate(targets)
+    return np.where(has_spike(beats), UNMARKED, np.concatenate(targets))
 
 
 def _samples(beats: WindowBeats, window: int) -> Ints:

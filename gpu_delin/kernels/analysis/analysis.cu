@@ -1,5 +1,6 @@
 // What beat labels, episodes and the measurement matrix need from the samples.
 #include "analysis/activity.h"
+#include "analysis/blunt_spikes.h"
 #include "analysis/global_points.h"
 #include "analysis/measurements.h"
 
@@ -25,6 +26,7 @@ KERNEL(compare_beats, RawLeads recorded, Batch batch, WaveLists lists, Sequences
     for (int beat : block::each(n)) {
         const float centre = centre_near(x, start_of(beat), durations);
         shapes[beat] = {centre * (float(recorded.step) / float(1ll << 32))};
+        find_spike_signs(shapes[beat], x, int(centre), durations.slope_lag);
         cut_snippet(snippets[beat], x, centre, offsets);
         // In bigeminy two shapes are as common: the conducted one comes later, is narrower and
         // has a P.

@@ -16,6 +16,7 @@ struct BeatShape {
     float qrs_correlation, p_correlation, t_correlation, qrs_size, p_size, t_size;
     float best_correlation, worst_correlation, sharpness, usual_sharpness;
     float usual_p_share, usual_t_share, like_previous, like_next, alike_share;
+    float kink, kink_before, kink_after, level_after_kink;
     int since_spike, dominant;
 };
 
