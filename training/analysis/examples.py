@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from scipy.signal import butter, resample, sosfilt
 
 from cpu_ref.types import Floats
-from gpu_delin.analysis.beats import CONDUCTED, SUPRAVENTRICULAR, VENTRICULAR
+from gpu_delin.analysis.beats import CONDUCTED, LABELS, SUPRAVENTRICULAR, VENTRICULAR
 from gpu_delin.analysis.readability import FLUTTERING, NOISE, NOT_ECG, READABLE, TOO_FAST
+from gpu_delin.synthetic import generate_ecg
 from training.analysis import recordings
 from training.analysis.ectopy import ventricular_beats, wide_rhythm, with_blunt_spikes, with_ectopy
 from training.analysis.recordings import UNMARKED, Recording, uniform
@@ -46,6 +47,7 @@ class Examples:
         makers = {
             self._with_ectopy: 2500,
             self._paced: 700,
+            self._simulated: 400,
             self._with_noise: 1200,
             self._with_pause: 500,
             self._with_flutter: 600,
@@ -139,6 +141,17 @@ class Examples:
         if rng.random() < 0.4:
             return wide.with_beats(wide.beats, np.full(len(wide.beats), CONDUCTED))
         return with_blunt_spikes(wide if rng.random() < 0.7 else self._with_ectopy(), rng)
+
+    def _simulated(self) -> Recording:
+        """A simulator's smooth beats are an ECG too."""
+        rng, fs = self.rng, self.rng.choice([250, 500])
+        pattern = rng.choice(["N", "V", "".join(rng.choice(list("NNNNNNSV"), 9))])
+        ecg = generate_ecg(
+            rng.choice([10, 30]), fs, rng.uniform(45, 110), int(rng.integers(10**6)), pattern
+        )
+        labels = np.array([UNMARKED if pattern == "V" else LABELS.index(one) for one in ecg.labels])
+        whole = uniform(self._nobody(), ecg.mv, fs, READABLE, 0)
+        return self._some_leads(whole.with_beats(ecg.truth["QRS"][:, 1], labels))
 
     def _with_noise(self) -> Recording:
         return self._noisy(self._any_holter(), 0.1, 2)

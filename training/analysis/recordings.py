@@ -4,9 +4,11 @@ import csv
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import wfdb
+from numpy.typing import NDArray
 
 from cpu_ref.types import Floats, Ints
 from gpu_delin.analysis.beats import CONDUCTED, PACED, SUPRAVENTRICULAR, VENTRICULAR
@@ -61,7 +63,9 @@ class Recording:
         return replace(self, **tracks, beats=self.beats[inside] - start, labels=self.labels[inside])
 
 
-def uniform(patient: str, signal: Floats, fs: float, content: int, af: int = UNMARKED) -> Recording:
+def uniform(
+    patient: str, signal: NDArray[Any], fs: float, content: int, af: int = UNMARKED
+) -> Recording:
     content_track, af_track = (np.full(len(signal), value, np.int8) for value in (content, af))
     return Recording(patient, signal.astype(np.float32), fs, content_track, af_track)
 
