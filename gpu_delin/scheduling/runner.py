@@ -36,14 +36,23 @@ PathLike = str | os.PathLike[str]
 
 @dataclass(frozen=True, kw_only=True)
 class Summary:
-    """How many records a run left in each state, and how long it took."""
+    """How many records a run left in each state, and how long it took.
+
+    Attributes:
+        ok: Records that were delineated.
+        failed: Records that could not be read or delineated.
+        skipped: Records that hold no ECG.
+        already_done: Records that an earlier run saved. They are not counted above.
+        seconds: The time that the run took.
+        other_files: How many files of each extension are no recordings.
+    """
 
     ok: int
     failed: int
-    skipped: int  # they hold no ECG
-    already_done: int  # by an earlier run, and not counted above
+    skipped: int
+    already_done: int
     seconds: float
-    other_files: dict[str, int] = field(default_factory=dict)  # how many have each extension
+    other_files: dict[str, int] = field(default_factory=dict)
 
 
 def run(

@@ -9,6 +9,7 @@ import gpu_delin
 from gpu_delin.cli import COMMANDS, main
 from gpu_delin.stages.methods import METHOD_NAMES, load_method
 from gpu_delin.tables.spec import SCHEMAS
+from tests.docs import api_reference
 from tests.docs.pages import PAGES, ROOT, read
 
 
@@ -53,6 +54,10 @@ def test_the_readme_has_the_measured_speed():
 def test_the_public_names_are_those_listed():
     first_cells = re.findall(r"^\| (`.*?) \|", read("docs/python.md"), re.MULTILINE)
     assert sorted(re.findall(r"`(\w+)", " ".join(first_cells))) == gpu_delin.__all__
+
+
+def test_the_api_reference_is_that_of_the_docstrings():
+    assert read(api_reference.PAGE) == api_reference.reference()
 
 
 @pytest.mark.parametrize("command", COMMANDS)
