@@ -233,9 +233,17 @@ def test_lost_packets_are_gaps(tmp_path, name, stamps, packet, every):
     np.testing.assert_array_equal(record.raw(), np.where(is_lost[:, None], np.nan, ECG))
 
 
-def test_a_second_that_is_short_of_rows_does_not_lower_the_rate(tmp_path):
-    record = table(tmp_path, stamped("timestamp", 1.6e9 + ROWS // 250, np.r_[0:720, 750:N]))
-    assert (record.fs, record.n_samples) == (250, N)
+def test_a_second_that_is_short_of_rows_is_a_gap(tmp_path):
+    record = table(tmp_path, stamped("timestamp", 1.6e9 + ROWS // 250, np.r_[0:620, 650:N]))
+    assert record.fs == 250
+    np.testing.assert_array_equal(record.raw(), np.where(ROWS[:, None] // 250 == 2, np.nan, ECG))
+
+
+def test_rows_lost_in_every_second_do_not_hasten_a_stated_rate(tmp_path):
+    kept = ROWS[(ROWS % 250 >= 5 + ROWS // 250) | (ROWS < 250) | (ROWS >= N - 500)]
+    record = table(tmp_path, stamped("# fs=250\ntimestamp", 1.6e9 + ROWS // 250, kept))
+    assert record.n_samples == N
+    assert np.isnan(record.raw()[250 : N - 500]).all()
 
 
 @pytest.mark.parametrize("stamps", [(ROWS / 30_000).round(8), ROWS % 2000 / 250])

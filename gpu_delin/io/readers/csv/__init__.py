@@ -85,7 +85,7 @@ def _placed(samples: Samples, places: NDArray[np.int64]) -> Samples:
         row = int(np.abs(np.diff(places)).argmax()) + 1
         raise RecordError(f"the times leap too far after {row} samples: split the file there")
     filled = np.full((length, samples.shape[1]), np.nan, np.float32)
-    filled[places] = samples
+    filled[places[places >= 0]] = samples[places >= 0]
     return filled
 
 

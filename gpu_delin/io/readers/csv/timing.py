@@ -24,7 +24,7 @@ _USUAL_RATES_HZ = (100, 125, 128, 130, 200, 250, 256, 300, 360, 400, 500, 512, 1
 class Grid(NamedTuple):
     step: float  # in the column's unit
     doubt: float  # its relative uncertainty
-    places: Integers  # each row's sample number
+    places: Integers  # each row's sample number, or -1 if the stamps cannot tell
 
 
 def rate_and_places(
@@ -36,7 +36,8 @@ def rate_and_places(
     with np.errstate(all="ignore"):
         times = np.where(np.abs(times) < 1e30, times, np.nan)
         order = _order_in_time(times)
-        grid = _fit_grid(_unwrapped(times[order], is_clock_time, not roles.clock_is_named))
+        unwrapped = _unwrapped(times[order], is_clock_time, not roles.clock_is_named)
+        grid = _fit_grid(unwrapped, given)
     places = np.empty(len(times), np.int64)
     places[order] = grid.places if grid else np.arange(len(times))
     if grid and given and roles.clock_unit_s:
@@ -91,11 +92,13 @@ def _unwrapped(times: Floats, is_clock_time: bool, may_count: bool) -> Floats:
     return times
 
 
-def _fit_grid(times: Floats) -> Grid | None:
+def _fit_grid(times: Floats, given: float | None) -> Grid | None:
     firsts, rows = _packets(times)
     if len(rows) < 3:
         return None
     counts, steps = np.diff(rows), np.diff(times[rows])
+    if full := _full_second(steps, counts, given):
+        return _grid_of_seconds(len(times), firsts, steps, full)
     is_gap = _clear_gaps(steps, counts)
     # Jitter makes steps both shorter and longer, and so shows how much longer a gap must be.
     for _ in range(2):
@@ -146,14 +149,32 @@ def _spread(values: Floats) -> float:
     return float(np.median(np.abs(values - np.median(values)))) if len(values) else 0
 
 
+def _full_second(steps: Floats, counts: Integers, given: float | None) -> int | None:
+    """Return the rate, if there is a stamp for each second and some seconds are short of rows."""
+    most = int(counts.max())
+    if np.median(steps) not in (1, 1000) or most < LOWEST_RATE_HZ:
+        return None
+    if given:  # a clock that is merely slow makes all seconds equally short
+        return round(given) if most <= given and np.ptp(counts) > 2 else None
+    is_usual = most in _USUAL_RATES_HZ and (counts == most).mean() > 0.25
+    is_jitter = np.isclose(counts.mean(), _USUAL_RATES_HZ, rtol=0.003).any()
+    return most if is_usual and not is_jitter else None
+
+
+def _grid_of_seconds(n_rows: int, firsts: Integers, steps: Floats, rate: int) -> Grid | None:
+    """Nothing tells where in a second its rows were lost, so the others have no place either."""
+    second, counts = np.median(steps), np.diff(firsts)
+    if steps.min() < second or steps.max() / second * rate >= 2**32:
+        return None
+    lost = np.zeros(n_rows, np.int64)
+    lost[firsts[1:]] = np.rint(steps / second) * rate - counts
+    places = np.arange(n_rows) + np.cumsum(lost)
+    places[firsts[0] : firsts[-1]][np.repeat(counts < rate, counts)] = -1
+    return Grid(float(second / rate), 0, places)
+
+
 def _clear_gaps(steps: Floats, counts: Integers) -> NDArray[np.bool_]:
-    usual, most = np.median(steps), counts.max()
-    # With a stamp for each second, lost rows show as seconds that are short of the rate.
-    has_full_seconds = (
-        usual in (1, 1000) and most in _USUAL_RATES_HZ and (counts == most).mean() > 0.25
-    )
-    if has_full_seconds and not np.isclose(counts.mean(), _USUAL_RATES_HZ, rtol=0.003).any():
-        return (counts < most) | (steps > usual)
+    usual = np.median(steps)
     factor = 2.2 if np.median(counts) == 1 else 1.5
     return (steps > factor * usual) & (steps > factor * np.median(steps / counts) * counts)
 
