@@ -45,12 +45,26 @@ class Segments:
         self.slot_of_beat = self.slots_by_window.starts[window] + slot.astype(np.int64)
         self.of_beat = np.searchsorted(self.first_slot, self.slot_of_beat, side="right") - 1
 
+    def overlap(self, stretches: Rows) -> Mask:
+        starts, windows = (
+            (self.window << 32) + self.onset,
+            stretches["owner"].astype(np.int64) << 32,
+        )
+        first = np.searchsorted(starts, windows + stretches["onset"], side="right") - 1
+        stop = np.searchsorted(starts, windows + stretches["offset"], side="right")
+        n = len(starts) + 1
+        return (np.bincount(first, minlength=n) - np.bincount(stop, minlength=n)).cumsum()[:-1] > 0
+
 
 def judge_readability(beats: WindowBeats) -> None:
     segments = Segments(beats)
     beats.segment_scores = scores = perceptron.scores("segments", segment_features(beats, segments))
     beats.segment_of_beat = segments.of_beat
     verdicts, windows = scores.argmax(axis=0), beats.found.windows[segments.window]
+    fused = beats.fused
+    gaps = episodes(fused.window, UNREADABLE, fused["onset"], fused["offset"])[fused["kind"] == GAP]
+    if len(gaps):  # the line that bridges a gap says nothing of the heart
+        verdicts[(verdicts != READABLE) & segments.overlap(gaps)] = NOISE
 
     middles = windows["start"] + (segments.onset + segments.offset) // 2
     in_core = (windows["core_start"] <= middles) & (middles < windows["core_stop"])
@@ -60,10 +74,8 @@ def judge_readability(beats: WindowBeats) -> None:
 
     kinds = np.where(verdicts == FLUTTERING, FLUTTER, UNREADABLE)
     judged = episodes(segments.window, kinds, segments.onset, segments.offset)
-    fused = beats.fused
-    gaps = episodes(fused.window, UNREADABLE, fused["onset"], fused["offset"])
     beats.stretches = np.concatenate(
-        [judged[verdicts != READABLE], gaps[fused["kind"] == GAP], _beatless(beats, segments)]
+        [judged[verdicts != READABLE], gaps, _beatless(beats, segments)]
     )
 
 

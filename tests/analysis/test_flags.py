@@ -68,3 +68,10 @@ def test_a_short_record_and_a_dead_lead_are_flagged():
 
 def test_every_flag_is_in_the_manual():
     assert [name for name in FLAGS if f"| `{name}` |" not in read("docs/outputs.md")] == []
+
+
+def test_an_ecg_full_of_gaps_is_still_an_ecg():
+    x = generate_ecg(20, 250).mv[:, 1] + HISS
+    x[SECONDS % 3 > 0.8] = np.nan
+    raised = flags_of(x, 250, "atrousnet")
+    assert "noisy" in raised and "not_ecg" not in raised
