@@ -22,6 +22,7 @@ SLOW = (
     "tests/stages/methods/test_invariants.py",
     "tests/training/",
     "tests/viz/test_demo.py",
+    "tests/viz/test_review_page.py",
     "tests/viz/test_view_page.py",
 )
 

@@ -17,7 +17,7 @@ COMMANDS = {
     "demo": "try it on a small generated archive and one real ECG",
     "export": "write a result as WFDB annotations, CSV or a table of features",
     "plot": "draw a record and its waves on ECG paper",
-    "view": "browse records and adjust parameters in a local page",
+    "view": "review a result, or browse records and adjust parameters, in a local page",
     "report": "sum up a result in one HTML page",
     "evaluate": "score a result against a database's annotations",
     "verify": "show that two backends give the same answer",

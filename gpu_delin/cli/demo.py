@@ -8,8 +8,8 @@ from pathlib import Path
 from gpu_delin.cli import options, run
 from gpu_delin.stages.methods import DEFAULT_METHOD
 
-SHOWN_COLUMNS = ["record", "n_leads", "n_beats", "heart_rate_bpm", "pr_ms", "qrs_ms", "qt_ms"]
-SHOWN_GENERATED = 3
+SHOWN_COLUMNS = ["record", "n_beats", "n_ventricular", "heart_rate_bpm", "qrs_ms", "qt_ms", "flags"]
+SHOWN_ROWS = [0, 1, -3, -2, -1]  # by name: two plain records, and the three that are drawn
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -34,16 +34,16 @@ def main(args: argparse.Namespace) -> int:
     print(f"Wrote {archive}:\n{textwrap.indent(demo.CONTENTS, '  ')}")
 
     reading = [str(archive), "--fs", str(demo.REAL_FS), *_method_words(args)]
-    if status := _run([*reading, "-o", str(out), "--overwrite"]):
+    if status := _run([*reading, "--medians", "-o", str(out), "--overwrite"]):
         return status
     print(f"\n{_some_records(out)}\n")
 
     print("To look further:")
-    print(f"  {_command('view', *reading)}")
+    print(f"  {_command('view', str(out))}")
     print(f"  {_command('report', str(out), '-o', str(args.out / 'report.html'))}\n")
-    for kind, name in (("real", demo.REAL), ("generated", demo.GENERATED)):
-        demo.draw(archive, out, name, picture := args.out / f"{kind}.png")
-        print(f"Picture of a {kind} ECG: {picture}")
+    for file, (subject, name, medians) in demo.PICTURES.items():
+        demo.draw(out, name, medians, args.out / file)
+        print(f"Picture of {subject}: {args.out / file}")
     return 0
 
 
@@ -70,5 +70,5 @@ def _some_records(out: Path) -> str:
     import gpu_delin
 
     records = gpu_delin.open(out).records.sort_values("record")
-    shown = records.iloc[[*range(SHOWN_GENERATED), -1]][SHOWN_COLUMNS]
+    shown = records.iloc[SHOWN_ROWS][SHOWN_COLUMNS]
     return shown.to_string(index=False, na_rep="-", float_format="{:.0f}".format)

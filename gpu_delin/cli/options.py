@@ -1,13 +1,15 @@
 """Options that several commands share."""
 
 import argparse
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from gpu_delin.cli.params import read_params
 from gpu_delin.devices import BACKENDS
 from gpu_delin.engine import Engine
-from gpu_delin.io import ReadOptions
+from gpu_delin.errors import DelinError, UsageError
+from gpu_delin.io import ReadOptions, find_sources
 from gpu_delin.io.source import UNITS
 from gpu_delin.record import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from gpu_delin.species import HUMAN, TIME_SCALES
@@ -53,12 +55,37 @@ def add_read_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_input_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--input",
+        nargs="+",
+        help="where a result's recordings are, if they have moved or their URL needs credentials",
+    )
+
+
+def inputs_from(args: argparse.Namespace) -> list[str] | None:
+    if args.input:
+        try:
+            find_sources(args.input)
+        except DelinError as error:
+            raise UsageError(f"--input {error}") from error
+    return args.input
+
+
 def parameters_from(args: argparse.Namespace) -> dict[str, Any]:
     return read_params(args.params) if args.params else {}
 
 
-def engine_from(args: argparse.Namespace, species: str = HUMAN) -> Engine:
-    return Engine(args.method, parameters_from(args), args.backend, species=species)
+def engine_from(args: argparse.Namespace, species: str = HUMAN, medians: bool = False) -> Engine:
+    return Engine(args.method, parameters_from(args), args.backend, False, medians, species)
+
+
+def check_fit_result(args: argparse.Namespace, manifest: Mapping[str, Any]) -> None:
+    """Refuse options that would give other rows than a stored result has."""
+    defaults = {"method": DEFAULT_METHOD, "params": None, "species": HUMAN, "beats": None}
+    for name, default in defaults.items():
+        if getattr(args, name) not in (default, manifest.get(name)):
+            raise UsageError(f"a result is shown as it was stored: leave out --{name}")
 
 
 def read_options_from(args: argparse.Namespace) -> ReadOptions:

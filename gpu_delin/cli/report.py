@@ -1,9 +1,10 @@
-"""Write one self-contained page about a result: counts, failures, distributions, doubtful ECGs."""
+"""Write one self-contained page about a result: counts, failures, distributions, flagged ECGs."""
 
 import argparse
 import sys
 from pathlib import Path
 
+from gpu_delin.cli import options
 from gpu_delin.errors import UsageError
 from gpu_delin.viz.plot.files import format_of, save
 
@@ -12,8 +13,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("result", type=Path, metavar="OUT", help="a folder that `run` wrote, or is writing")
     add("-o", "--out", required=True, type=Path, metavar="FILE.html", help="the page to write")
-    add("--draw", type=int, default=6, metavar="N", help="doubtful records to draw (default: 6)")
-    add("--input", nargs="+", type=Path, help="where the run's recordings are, if they have moved")
+    add("--draw", type=int, default=6, metavar="N", help="flagged records to draw (default: 6)")
+    options.add_input_option(parser)
 
 
 def main(args: argparse.Namespace) -> int:
@@ -22,9 +23,9 @@ def main(args: argparse.Namespace) -> int:
     format_of(args.out, ("html", "htm"))
     if args.draw < 0:
         raise UsageError(f"--draw must be 0 or more, not {args.draw}")
-    for path in args.input or ():
-        if not path.exists():
-            raise UsageError(f"--input {path} does not exist")
-    save(args.out, make_page(args.result, args.input, args.draw).encode(errors="replace"))
+    save(
+        args.out,
+        make_page(args.result, options.inputs_from(args), args.draw).encode(errors="replace"),
+    )
     print(f"Wrote {args.out}.", file=sys.stderr)
     return 0

@@ -10,7 +10,7 @@ import numpy as np
 from cpu_ref.types import KIND_NAMES
 from gpu_delin.errors import RecordError
 from gpu_delin.evaluation.wave_csv import read_wave_csv
-from gpu_delin.evaluation.waves import OFFSET, ONSET, PEAK, Samples, Waves, no_waves
+from gpu_delin.evaluation.waves import OFFSET, ONSET, PEAK, Samples, Symbols, Waves, no_waves
 from gpu_delin.io.channels import choose_channels
 from gpu_delin.tables.spec import FUSED_CHANNEL
 
@@ -24,7 +24,7 @@ def read_reference(record: Path) -> dict[int, Waves]:
 
     `record` is the header's path, with or without `.hea`. No annotations give an empty dict.
     """
-    annotated = AnnotatedRecord(record.with_suffix("") if record.suffix == ".hea" else record)
+    annotated = _annotated(record)
     if not annotated.has("hea"):
         return {}
     if annotated.lead_extensions:
@@ -37,6 +37,16 @@ def read_reference(record: Path) -> dict[int, Waves]:
     if annotated.has("pwave"):
         waves["P"] = annotated.waves("pwave")["P"]
     return {FUSED_CHANNEL: waves} if any(len(rows) for rows in waves.values()) else {}
+
+
+def read_reference_beats(record: Path) -> tuple[Samples, Symbols]:
+    """Return the samples and symbols of the beats in `.atr`, which may be missing."""
+    annotated = _annotated(record)
+    return annotated.beats() if annotated.has("atr") else (np.empty(0), np.empty(0, str))
+
+
+def _annotated(record: Path) -> "AnnotatedRecord":
+    return AnnotatedRecord(record.with_suffix("") if record.suffix == ".hea" else record)
 
 
 @dataclass(frozen=True)
@@ -95,6 +105,11 @@ class AnnotatedRecord:
         """Return the listed waves that the record's edges do not cut. They have no peaks."""
         return no_waves() | _wave_list(self.path.with_name(WAVE_LIST))[self.path.name]
 
+    def beats(self) -> tuple[Samples, Symbols]:
+        samples, symbols = self._annotations("atr")
+        is_beat = np.isin(symbols, PEAK_SYMBOLS["QRS"])
+        return samples[is_beat], symbols[is_beat]
+
     def flutter_edges(self) -> Samples:
         """Return where episodes of ventricular flutter start and end, in turn."""
         samples, symbols = self._annotations("atr")
@@ -109,7 +124,7 @@ class AnnotatedRecord:
         except Exception as error:  # wfdb raises whatever its parser runs into
             raise RecordError(f"cannot read the header {self.file('hea')}: {error}") from error
 
-    def _annotations(self, extension: str) -> tuple[Samples, Any]:
+    def _annotations(self, extension: str) -> tuple[Samples, Symbols]:
         """Return samples at `fs`, whatever rate the file counts in, and their symbols."""
         version = _version(self.file(extension))
         ticks, symbols, rate = _read_annotations(self.path, extension, version)

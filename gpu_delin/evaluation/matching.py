@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cpu_ref.types import Ints
 from gpu_delin.evaluation.waves import Samples, known
 
 MATCH_WINDOW_S = 0.150  # as in ANSI/AAMI EC57
@@ -13,6 +14,7 @@ MATCH_WINDOW_S = 0.150  # as in ANSI/AAMI EC57
 class Matching:
     errors_ms: Samples  # detected minus reference, for each reference point; NaN if it was missed
     extra: Samples  # the detections that are left over
+    partners: Ints  # for each reference point, the place among the sorted detections, or -1
 
 
 def match_points(reference: Samples, detected: Samples, fs: float) -> Matching:
@@ -25,11 +27,11 @@ def match_points(reference: Samples, detected: Samples, fs: float) -> Matching:
     partners = np.arange(len(owners)) + np.repeat(first + counts - np.cumsum(counts), counts)
     distances = detected[partners] - reference[owners]
 
-    errors = np.full(len(reference), np.nan)
+    errors, chosen = np.full(len(reference), np.nan), np.full(len(reference), -1)
     missed, spare = [True] * len(reference), [True] * len(detected)
     for pair in np.argsort(np.abs(distances), kind="stable").tolist():
         owner, partner = owners[pair], partners[pair]
         if missed[owner] and spare[partner]:
             missed[owner] = spare[partner] = False
-            errors[owner] = distances[pair]
-    return Matching(errors * 1000 / fs, detected[np.array(spare, bool)])
+            errors[owner], chosen[owner] = distances[pair], partner
+    return Matching(errors * 1000 / fs, detected[np.array(spare, bool)], chosen)

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
+from gpu_delin.evaluation.labels import SYMBOLS
 from gpu_delin.evaluation.scoring import CSE_TOLERANCES_MS, Evaluation
 from gpu_delin.evaluation.tallies import Figures
 from gpu_delin.wording import counted
@@ -28,6 +29,12 @@ SAMPLE_COLUMNS = {
     "youden": ("Youden %", 2),
     "accuracy": ("accuracy %", 2),
 }
+LABEL_COLUMNS = {
+    **COUNTS,
+    **{f"as_{label}": (f"as {label}", 0) for label in SYMBOLS},
+    "missed": ("missed", 0),
+    "false": ("false", 0),
+}
 
 
 def as_json(evaluation: Evaluation) -> str:
@@ -44,6 +51,7 @@ def as_text(evaluation: Evaluation) -> str:
         points,
         _cells("record's median", evaluation.intervals, COUNTS | ERRORS),
         _cells("samples in", evaluation.samples, SAMPLE_COLUMNS),
+        _cells("label", evaluation.labels, LABEL_COLUMNS),
     ]
     summary = evaluation.summary
     return "\n\n".join(

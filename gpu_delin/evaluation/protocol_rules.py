@@ -38,6 +38,7 @@ class Case:
     result: Mapping[int, Waves]  # by channel
     channel: int  # the one to judge, in protocols that judge one
     tallies: Tallies
+    labels: Mapping[float, str] | None  # by the fused QRS peak, if they are to be judged
 
     @property
     def reach(self) -> float:
@@ -85,11 +86,15 @@ def some_beats_best_lead(case: Case) -> None:
 
 def all_beats(case: Case) -> None:
     edges = case.record.flutter_edges()
-    beats = case.record.waves("atr")["QRS"][:, PEAK]
-    beats = beats[np.searchsorted(edges, beats) % 2 == 0]
-    matching = match_points(beats, case.detected()["QRS"][:, PEAK], case.record.fs)
-    false = np.searchsorted(edges, matching.extra) % 2 == 0
-    case.count("QRS", PEAK, matching.errors_ms, false.sum())
+    beats, symbols = case.record.beats()
+    is_judged = np.searchsorted(edges, beats) % 2 == 0
+    peaks = np.sort(known(case.detected()["QRS"][:, PEAK]))
+    matching = match_points(beats[is_judged], peaks, case.record.fs)
+    false = matching.extra[np.searchsorted(edges, matching.extra) % 2 == 0]
+    case.count("QRS", PEAK, matching.errors_ms, len(false))
+    if case.labels is not None:
+        given, extra = ([case.labels[at] for at in each.tolist()] for each in (peaks, false))
+        case.tallies.labels.add(symbols[is_judged], matching.partners, given, extra)
 
 
 def all_p_peaks(case: Case) -> None:

@@ -18,6 +18,7 @@ class Protocol:
     judge: Callable[[protocol_rules.Case], None]
     needs: Annotations
     judges_one_channel: bool = True
+    judges_labels: bool = False
 
 
 def _files(extension: str) -> Annotations:
@@ -38,6 +39,6 @@ PROTOCOLS = {
     "qtdb-best": Protocol(
         protocol_rules.some_beats_best_lead, _files("q1c"), judges_one_channel=False
     ),
-    "beats": Protocol(protocol_rules.all_beats, _files("atr")),
+    "beats": Protocol(protocol_rules.all_beats, _files("atr"), judges_labels=True),
     "pwave": Protocol(protocol_rules.all_p_peaks, _files("pwave")),
 }

@@ -36,6 +36,19 @@ def read_waves(path: Path) -> "pd.DataFrame":
         ) from error
 
 
+def read_labels(path: Path) -> dict[str, dict[float, str]] | None:
+    """Return the beats' labels by record and sample. A CSV file and format 1 have none."""
+    from gpu_delin.store import layout, reading
+
+    if not path.is_dir() or layout.read_manifest(path)["format_version"] == 1:
+        return None
+    beats = reading.read_table(path, "beats", ["record", "sample", "label"]).to_pandas()
+    return {
+        str(record): dict(zip(own["sample"].tolist(), own["label"].tolist(), strict=True))
+        for record, own in beats.groupby("record")
+    }
+
+
 def split_waves(table: "pd.DataFrame") -> Delineation:
     points = table[list(POINT_NAMES)].to_numpy(float, na_value=np.nan)
     delineation: Delineation = {}

@@ -9,7 +9,7 @@ from gpu_delin.errors import DelinError, UsageError
 from gpu_delin.evaluation.annotations import AnnotatedRecord
 from gpu_delin.evaluation.protocol_rules import Case
 from gpu_delin.evaluation.protocols import PROTOCOLS
-from gpu_delin.evaluation.results import NameIndex, read_waves, split_waves
+from gpu_delin.evaluation.results import NameIndex, read_labels, read_waves, split_waves
 from gpu_delin.evaluation.tallies import Figures, Tallies, mean
 from gpu_delin.tables.spec import FUSED_CHANNEL
 
@@ -36,6 +36,7 @@ class Evaluation:
     points: dict[str, Figures]
     intervals: dict[str, Figures]
     samples: dict[str, Figures]
+    labels: dict[str, Figures]
 
     @property
     def summary_points(self) -> list[str]:
@@ -69,6 +70,8 @@ def evaluate(
         )
 
     delineation = split_waves(read_waves(result) if isinstance(result, Path) else result)
+    judges_labels = rules.judges_labels and channel == FUSED_CHANNEL
+    labels = read_labels(result) if judges_labels and isinstance(result, Path) else None
     names, tallies, absent = NameIndex(delineation), Tallies(), []
     for name, record in annotated.items():
         if not FUSED_CHANNEL <= channel < record.n_channels:
@@ -78,7 +81,8 @@ def evaluate(
         found = names.find(name)
         if found is None:
             absent.append(name)
-        rules.judge(Case(record, {} if found is None else delineation[found], channel, tallies))
+        own_labels = None if labels is None else labels.get(found or "", {})
+        rules.judge(Case(record, delineation.get(found or "", {}), channel, tallies, own_labels))
     return Evaluation(
         protocol,
         len(annotated),
@@ -86,6 +90,7 @@ def evaluate(
         points={name: tally.figures() for name, tally in tallies.points.items()},
         intervals={name: tally.figures() for name, tally in tallies.intervals.items()},
         samples={name: tally.figures() for name, tally in tallies.samples.items()},
+        labels=tallies.labels.figures(),
     )
 
 

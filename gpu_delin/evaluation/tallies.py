@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
+from gpu_delin.evaluation.labels import LabelTally
 from gpu_delin.evaluation.waves import Samples, known
 
 Figures = dict[str, float]
@@ -80,3 +81,4 @@ class Tallies:
     points: dict[str, ErrorTally] = field(default_factory=lambda: defaultdict(ErrorTally))
     intervals: dict[str, ErrorTally] = field(default_factory=lambda: defaultdict(ErrorTally))
     samples: dict[str, SampleTally] = field(default_factory=lambda: defaultdict(SampleTally))
+    labels: LabelTally = field(default_factory=LabelTally)

@@ -18,7 +18,7 @@ from gpu_delin.io.readers.in_memory import array_record
 from gpu_delin.record import Record, Rejected
 from gpu_delin.species import HUMAN
 from gpu_delin.synthetic import generate_ecg
-from gpu_delin.tables.spec import SCHEMAS
+from gpu_delin.tables.spec import SCHEMAS, whole_chunks
 from gpu_delin.transforms import atrous, cwt
 from gpu_delin.wording import counted
 
@@ -98,7 +98,7 @@ def compare_method(
 def collect_rows(engine: Engine, records: Iterable[Record | Rejected]) -> dict[str, pa.Table]:
     """Run an engine, and return each of its tables in the order of ROW_KEYS."""
     parts = {name: [schema.empty_table()] for name, schema in SCHEMAS.items()}
-    for chunk in engine.run(records):
+    for chunk in whole_chunks(engine.run(records)):
         for name in chunk.tables:
             parts[name].append(chunk.plain(name))
     return {

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from cpu_ref.types import KIND_NAMES
 
 Samples = NDArray[np.float64]
+Symbols = NDArray[np.str_]
 
 # For "P", "QRS" and "T", rows of onset, peak and offset in samples. NaN is a point not given.
 Waves = dict[str, Samples]

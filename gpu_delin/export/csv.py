@@ -11,6 +11,7 @@ import pyarrow.csv
 
 from gpu_delin.export.common import check_is_earlier_export, drafts_in
 from gpu_delin.store.reading import read_batches, whole_parts
+from gpu_delin.store.review import REVIEWED_RECORDS, Review
 from gpu_delin.tables.spec import SCHEMAS, TABLES
 
 log = logging.getLogger(__name__)
@@ -21,7 +22,7 @@ _FORMULA = r"^([=+\-@\t\r])"
 
 def export_csv(out: Path, dest: Path, tables: Sequence[str] | None = None) -> dict[str, int]:
     """Write `dest`/TABLE.csv for each of `tables`, or for all. Return each one's number of rows."""
-    parts = whole_parts(out)
+    parts, review = whole_parts(out), Review(out)
     made = [name for name, table in TABLES.items() if not table.optional or (out / name).is_dir()]
     tables = made if tables is None else tables
     for table in set(tables).difference(made):
@@ -29,11 +30,16 @@ def export_csv(out: Path, dest: Path, tables: Sequence[str] | None = None) -> di
     counts = {}
     with drafts_in(dest, out) as drafts:
         for table in tables:
-            check_replaceable(dest / f"{table}.csv", SCHEMAS[table])
+            widest = REVIEWED_RECORDS if table == "records" else SCHEMAS[table]
+            check_replaceable(dest / f"{table}.csv", widest)
         mark = byte_order_mark(out, tables, parts)
         for table in tables:
+            schema = SCHEMAS[table]
             rows = (batch for part in parts for batch in read_batches(out, table, part))
-            counts[table] = write(drafts / table, mark, SCHEMAS[table], rows)
+            if table == "records":
+                schema = review.schema
+                rows = (batch for p in parts for batch in review.records(parts=[p]).to_batches())
+            counts[table] = write(drafts / table, mark, schema, rows)
             (drafts / table).replace(dest / f"{table}.csv")
             if counts[table] >= SPREADSHEET_ROWS:
                 log.warning("%s.csv has more rows than a spreadsheet can show", table)
@@ -55,7 +61,8 @@ def byte_order_mark(out: Path, tables: Sequence[str], parts: list[str]) -> bytes
         for batch in read_batches(out, table, part, _text_columns(table))
         for column in batch.columns
     )
-    return b"" if is_ascii else codecs.BOM_UTF8
+    notes = (each.note for own in Review(out).decisions().values() for each in own.values())
+    return b"" if is_ascii and all(map(str.isascii, notes)) else codecs.BOM_UTF8
 
 
 def _text_columns(table: str) -> list[str]:

@@ -10,6 +10,7 @@ from gpu_delin.export import csv
 from gpu_delin.export.common import check_is_earlier_export, drafts_in
 from gpu_delin.store.parquet import parquet_writer
 from gpu_delin.store.reading import read_table, whole_parts
+from gpu_delin.store.review import REVIEWED_RECORDS, Review
 from gpu_delin.tables.features import features
 
 
@@ -17,20 +18,21 @@ def export_features(out: Path, file: Path) -> int:
     """Write the format that the file's extension names. Return the number of records."""
     if (extension := file.suffix.lower()) not in (".parquet", ".csv"):
         raise UsageError(f"features go into one file, which ends in .parquet or .csv: not {file}")
-    parts = whole_parts(out)
+    parts, review = whole_parts(out), Review(out)
 
     def features_of(*parts: str) -> pa.Table:
-        return features(*(read_table(out, table, parts=parts) for table in ("records", "leads")))
+        return features(review.records(parts=parts), read_table(out, "leads", parts=parts))
 
     schema, n_records = features_of().schema, 0
+    widest = pa.unify_schemas([schema, REVIEWED_RECORDS])
     with drafts_in(file.parent, out) as drafts:
         if extension == ".csv":
-            csv.check_replaceable(file, schema)
+            csv.check_replaceable(file, widest)
             rows = (batch for part in parts for batch in features_of(part).to_batches())
             mark = csv.byte_order_mark(out, ["records"], parts)
             n_records = csv.write(drafts / "features", mark, schema, rows)
         else:
-            _check_replaceable(file, schema)
+            _check_replaceable(file, widest)
             with (drafts / "features").open("wb") as sink, parquet_writer(sink, schema) as writer:
                 for table in map(features_of, parts):
                     writer.write_table(table)

@@ -1,6 +1,6 @@
 """A result's tables as DataFrames, whether it is in memory or in a folder."""
 
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,6 +14,7 @@ from gpu_delin.tables.spec import FUSED_CHANNEL, FUSED_LEAD, TABLES
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
     from gpu_delin.result.source import TableSource
 
@@ -178,6 +179,50 @@ class Result:
             ]
 
         return {key: per_beat(*where) for key, where in NEUROKIT_POINTS.items()}
+
+    def plot(
+        self,
+        record: str | None = None,
+        *,
+        start_s: float = 0,
+        duration_s: float | None = None,
+        mm_per_s: float | None = None,
+        layout: str = "auto",
+        medians: bool = False,
+        trends: bool = False,
+    ) -> "Figure":
+        """Draw a record as `gpu-delin plot` does, and return the Matplotlib figure.
+
+        Args:
+            record: Which one, if there are several. A stored result reads its input again.
+            start_s: Where the stretch begins.
+            duration_s: How long it is: by default a page, which is 10 s of a human.
+            mm_per_s: The paper's speed: by default 25 for a human, and more for an animal.
+            layout: "standard" for four columns over a rhythm strip, "stacked", or "auto".
+            medians: Draw the median beats in place of a stretch, if the result has them.
+            trends: Draw the whole record's rate, QTc and episodes in place of a stretch.
+        """
+        from gpu_delin.viz.plot import data, median_sheet, sheet
+        from gpu_delin.viz.plot.layout import choose_span, choose_speed
+        from gpu_delin.viz.plot.trends import draw_trends
+
+        if medians + trends + ((start_s, duration_s) != (0, None)) > 1:
+            raise UsageError("choose one of a stretch, medians=True and trends=True")
+        name, source = self._one_record(record), self._source
+        read = data.reader_of(cache(partial(self._load, record=name)))
+        found = data.Delineation.of(source.method, source.species, read)
+        found.check_is_of(signal := source.record(name))
+        if medians:
+            return median_sheet.draw_medians(signal, found, mm_per_s)
+        if trends:
+            return draw_trends(signal, found)
+        span = choose_span(signal, choose_speed(found.species, mm_per_s), start_s, duration_s)
+        return sheet.draw_sheet(signal, found, span, mm_per_s=mm_per_s, layout=layout)
+
+    def _repr_html_(self) -> str:
+        from gpu_delin.result.notebook import as_html
+
+        return as_html(self._load("records"), self._source.method, self._source.species)
 
     def __repr__(self) -> str:
         records = self._load("records", None)

@@ -4,14 +4,15 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from gpu_delin.errors import DelinError, UsageError
-from gpu_delin.io import ReadOptions, open_record
+from gpu_delin.errors import UsageError
+from gpu_delin.io import open_record
 from gpu_delin.record import Record
 from gpu_delin.result.source import rows_of
-from gpu_delin.species import HUMAN
-from gpu_delin.store import layout, reading
+from gpu_delin.store import reading
+from gpu_delin.store.review import Review
 from gpu_delin.tables.spec import TABLES
-from gpu_delin.viz.plot.lookup import find_named
+from gpu_delin.viz.plot.recordings import Recordings
+from gpu_delin.viz.plot.stored import StoredResult
 
 
 class Stored:
@@ -19,16 +20,19 @@ class Stored:
 
     def __init__(self, folder: Path) -> None:
         reading.whole_parts(folder)
-        self._folder, self._manifest = folder, layout.read_manifest(folder)
-        self.method, self.species = self._manifest["method"], self._manifest.get("species", HUMAN)
+        self._folder, self._result = folder, StoredResult(folder)
+        self._recordings = Recordings(folder)
+        self.method, self.species = self._result.method, self._result.species
 
     def table(self, name: str, record: str | None = None) -> pa.Table:
         if TABLES[name].optional and not (self._folder / name).is_dir():
             raise UsageError(f"{self._folder} has no {name}: run with --{name} into a new folder")
-        return reading.read_table(self._folder, name, where=rows_of(record))
+        if name == "records":
+            return Review(self._folder).records(rows_of(record))
+        if record is None:
+            return reading.read_table(self._folder, name)
+        return self._result.rows(*self._result.locate([record]), name, None)
 
     def record(self, name: str) -> Record:
-        inputs = self._manifest["inputs"]
-        if not (source := find_named(inputs, {name}).get(name)):
-            raise DelinError(f"{name} is no longer in {', '.join(inputs)}: put the archive back")
-        return open_record(source, ReadOptions.among(self._manifest))
+        origin = self._recordings.origin(*self._result.locate([name]))
+        return open_record(self._recordings.find(name, origin), self._result.read_options)

@@ -13,6 +13,7 @@ from gpu_delin.tables.spec import FORMAT_VERSION
 MANIFEST = "run.json"
 HISTORY = "history"  # a JSON file for each command that saved rows
 INDEX = "index"  # a file for each part: see part_index.py
+REVIEW = "review.jsonl"  # reviewers' decisions, which no run touches: see review.py
 PENDING = "_pending"  # work in progress: see transaction.py
 EMPTY = "empty.parquet"  # no rows: it gives readers the schema before there is a part
 PART_PREFIX = "part-"

@@ -39,9 +39,14 @@ def read_table(
     columns: Sequence[str] | None = None,
     where: ds.Expression | None = None,
     parts: Sequence[str] | None = None,
+    *,
+    is_checked: bool = False,
 ) -> pa.Table:
-    """Read the rows of all parts, or of some that `whole_parts` or the column PART named."""
-    with _opened(out, table, whole_parts(out) if parts is None else parts) as dataset:
+    """Read the rows of all parts, or of some that `whole_parts` or the column PART named.
+
+    Each file's CRC is computed first, unless an earlier read `is_checked` already.
+    """
+    with _opened(out, table, whole_parts(out) if parts is None else parts, is_checked) as dataset:
         return dataset.to_table(columns and list(columns), filter=where)
 
 
@@ -57,11 +62,15 @@ def read_batches(
 
 
 @contextmanager
-def _opened(out: layout.Folder, table: str, parts: Sequence[str]) -> Iterator[ds.Dataset]:
+def _opened(
+    out: layout.Folder, table: str, parts: Sequence[str], is_checked: bool = False
+) -> Iterator[ds.Dataset]:
     out, paths = layout.for_arrow(out), []
     for part in map(layout.part_name, parts):
         path, files = layout.part_path(out, table, part), _expected_files(out, part)
-        if table in files and not part_index.is_intact(path, *files[table]):
+        if table in files and not part_index.is_intact(
+            path, *files[table][: 1 if is_checked else 2]
+        ):
             raise _refusal(path)
         if path.exists():  # a part has no file where it has no rows
             paths.append(str(path))

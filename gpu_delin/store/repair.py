@@ -85,7 +85,8 @@ def _give_up(transaction: Transaction, part: str, names: Collection[str]) -> Non
     if names:
         failed = layout.part_path(out, layout.FAILED, part)
         rows = {row["record"]: row for row in read_if_sound(failed).to_pylist()}
-        rows |= {n: {"record": n, "status": "failed", "message": LOST_MESSAGE} for n in names}
+        lost = {"status": "failed", "flags": "failed", "message": LOST_MESSAGE}
+        rows |= {name: {"record": name} | lost for name in names}
         failures = pa.Table.from_pylist(list(rows.values()), SCHEMAS["records"])
         _write(transaction.draft, "records", [failures])
         transaction.draft.replace(failed)

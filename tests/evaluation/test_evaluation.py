@@ -1,14 +1,17 @@
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import wfdb
 
+import gpu_delin
 from gpu_delin.cli import main
-from gpu_delin.evaluation import PROTOCOLS, evaluate, read_reference
+from gpu_delin.evaluation import PROTOCOLS, evaluate, read_reference, scoring
 from gpu_delin.evaluation.matching import match_points
-from gpu_delin.evaluation.results import COLUMNS
+from gpu_delin.evaluation.results import COLUMNS, read_labels
+from gpu_delin.synthetic import generate_ecg, write_record
 
 FS = 500
 BEATS = (500, 1000, 1500, 2000)
@@ -220,3 +223,35 @@ def test_trouble_is_named(waves, options, status, message, database, capsys, cap
 def test_a_missing_result_is_named(database, capsys):
     assert main(["evaluate", str(database / "waves.csv"), str(database)]) == 1
     assert "waves.csv: no such result folder or CSV file" in capsys.readouterr().err
+
+
+def test_labels_are_scored_beat_by_beat(database, monkeypatch, capsys):
+    marks = dict(zip(range(200, 2500, 200), "LAVVF/V[!]", strict=False))
+    wfdb.wrann("a", "atr", np.array(list(marks)), list(marks.values()), write_dir=str(database))
+    # Right, wrong, right, wrong, not judged, right; then one missed, one in flutter, one false.
+    labels = {205: "N", 400: "V", 600: "V", 800: "N", 1000: "V", 1200: "/", 1800: "V", 2300: "V"}
+    waves = pd.DataFrame([("a", -1, "QRS", at, at, at) for at in labels], columns=COLUMNS)
+    monkeypatch.setattr(scoring, "read_waves", lambda path: waves[::-1])
+    monkeypatch.setattr(scoring, "read_labels", lambda path: {"a": labels})
+    assert main(["evaluate", "out", str(database / "a"), "--protocol", "beats"]) == 0
+    table = capsys.readouterr().out.split("\n\n")[2].splitlines()
+    assert [" ".join(line.split()) for line in table] == [
+        "label n Se % PPV % as N as S as V as / as Q missed false",
+        "N 1 100.00 50.00 1 0 0 0 0 0 1",
+        "S 1 0.00 - 0 0 1 0 0 0 0",
+        "V 3 33.33 33.33 1 0 1 0 0 1 2",
+        "/ 1 100.00 100.00 0 0 0 1 0 0 0",
+    ]
+
+
+def test_a_results_labels_are_read_if_it_has_any(tmp_path):
+    ecg = generate_ecg(20, beats="NNNV")
+    write_record(tmp_path / "r", ecg.mv, ecg.fs, ecg.leads)
+    gpu_delin.run(tmp_path / "r", out := tmp_path / "out", backend="cpu")
+    beats = gpu_delin.open(out).beats
+    wfdb.wrann("r", "atr", beats["sample"].to_numpy(), list(beats.label), write_dir=str(tmp_path))
+    labels = evaluate(out, tmp_path / "r").labels
+    assert labels["N"]["as_N"] == labels["N"]["n"] == sum(beats.label == "N") > 0
+    assert labels["V"]["as_V"] == sum(beats.label == "V")
+    assert evaluate(out, tmp_path / "r", channel=0).labels == {}
+    assert read_labels(Path(__file__).parents[1] / "store/format_1") is None

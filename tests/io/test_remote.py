@@ -21,6 +21,7 @@ from gpu_delin.io import (
     without_credentials,
 )
 from gpu_delin.record import Rejected
+from gpu_delin.viz.report.page import make_page
 from tests.io.recordings import csv_text, names, read, samples, write_edf, write_wfdb, zip_folder
 from tests.io.test_stated import annotate
 from tests.support import runs
@@ -324,4 +325,23 @@ def test_plot_verify_and_view_take_urls(tmp_path, publish, monkeypatch):
 
     monkeypatch.setattr("werkzeug.serving.BaseWSGIServer.serve_forever", visit)
     assert main(["view", url, "--no-browser", *runs.OPTIONS]) == 0
-    assert (pages[0], pages[1]["fs"]) == ([[0, "r"]], 250)
+    runs.run(url, out := tmp_path / "out")
+    assert main(["view", str(out), "--no-browser"]) == 0
+    assert [page["count"] for page in pages[::2]] == [1, 1]
+    assert [(page["name"], page["fs"]) for page in pages[1::2]] == [("r", 250)] * 2
+    assert pages[3]["warning"] is None
+    assert 'alt="ECG of r"' in make_page(out, None, 1)
+
+
+def test_a_report_takes_credentials_again_and_outlasts_a_lost_server(tmp_path, serve):
+    for name in "ab":
+        runs.write_record(tmp_path / "db" / name)
+    (tmp_path / "db/RECORDS").write_text("a\nb\n")
+    server, out = serve(), tmp_path / "out"
+    server.fault = lambda request: None if "key=opensesame" in request.path else 401
+    runs.run(url := f"{server.url}/db?key=opensesame", out)
+    assert "give --input" in make_page(out, None, 2)
+    page = make_page(out, [url], 2)
+    assert (page.count('alt="ECG of'), "opensesame" in page) == (2, False)
+    server.fault = lambda request: "hang up"
+    assert make_page(out, None, 2).count("Not drawn") == 1

@@ -1,11 +1,13 @@
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 import gpu_delin
 from gpu_delin.synthetic import generate_ecg, write_record
-from tests.viz.helpers import HTML_LEAD, HTML_NAME, METHOD, rename
+from tests.store import test_format
+from tests.viz.helpers import GAPS_S, HTML_LEAD, HTML_NAME, METHOD, rename
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 PATIENCE_MS = 240_000  # only a hang should time out, however busy the machine
@@ -27,6 +29,8 @@ def archive(tmp_path_factory):
     write_record(folder / "html", ecg.mv[:, 1:3], ecg.fs, ("II", HTML_LEAD))
     rename(folder / "html.hea", HTML_NAME)
     long = generate_ecg(duration_s=400, fs=250, seed=1)
+    for start_s in GAPS_S:
+        long.mv[start_s * 250 : (start_s + 3) * 250] = -32.768
     write_record(folder / "long", long.mv[:, [1, 7]], long.fs, ("II", "V2"))
     write_record(folder.parent / "outside", ecg.mv, ecg.fs, ecg.leads)
     return folder
@@ -37,6 +41,21 @@ def out(archive):
     folder = archive.parent / "out"
     gpu_delin.run(archive, folder, method=METHOD, backend="cpu", workers=1)
     return folder
+
+
+@pytest.fixture
+def own_out(out, tmp_path):
+    """A copy of the result, to decide about."""
+    return shutil.copytree(out, tmp_path / "out")
+
+
+@pytest.fixture(scope="session")
+def format_1(tmp_path_factory):
+    """The stored result, and the folder that its recordings have moved to."""
+    folder = tmp_path_factory.mktemp("format_1")
+    test_format.write_inputs(folder / "in")
+    stored = Path(test_format.__file__).with_name("format_1")
+    return shutil.copytree(stored, folder / "out"), folder / "in"
 
 
 @pytest.fixture(scope="package")

@@ -12,9 +12,13 @@ def test_the_demo_runs_says_what_is_real_and_ends_with_a_picture(tmp_path, monke
     assert "one real ECG" in printed
     assert (tmp_path / printed.split()[-1]).read_bytes().startswith(b"\x89PNG")
     records = gpu_delin.open("gpu-delin-demo/result").records.set_index("record")
-    assert list(records.status) == ["ok"] * (demo.N_GENERATED + 1)
+    assert list(records.status) == ["ok"] * (demo.N_PLAIN + 3)
     assert records.loc[demo.REAL].n_beats == 3
     assert records.qt_ms.between(250, 500).all()
+    assert records.loc[demo.ECTOPIC].n_ventricular == 1
+    assert "limb_leads_swapped" in records["flags"][demo.SWAPPED]
+    assert "limb_leads_swapped" in printed
+    assert {path.name for path in tmp_path.glob("*/*.png")} == set(demo.PICTURES)
 
     assert main(["demo", "--method", METHOD]) == 0  # over its own earlier result
 

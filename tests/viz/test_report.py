@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import numpy as np
@@ -7,9 +8,10 @@ import pytest
 import gpu_delin
 from gpu_delin.cli import main
 from gpu_delin.tables.spec import SCHEMAS
+from gpu_delin.viz.report.carts import agreements
 from gpu_delin.viz.report.distributions import distributions
 from gpu_delin.viz.report.failures import find_causes
-from gpu_delin.viz.report.flags import NO_FLAG, find_doubts
+from gpu_delin.viz.report.flags import LOW_QUALITY, find_doubts
 from gpu_delin.viz.report.page import make_page
 from gpu_delin.viz.report.throughput import busy_s
 from tests.viz.helpers import HTML_NAME, METHOD, rename
@@ -31,12 +33,14 @@ def test_the_page_is_whole_by_itself_and_names_stay_text(archive, page, tmp_path
     page.goto((tmp_path / "report.html").as_uri())
 
     assert page.inner_text("h1") == "<b>out"
-    assert page.locator(".figures b").all_inner_texts()[:4] == ["4", "1", "0", "1"]
+    n_flagged = gpu_delin.open(out).records.query("status == 'ok'")["flags"].count()
+    assert page.locator(".figures b").all_inner_texts()[:4] == ["4", "1", "0", str(n_flagged)]
     assert (summary.ok, summary.failed) == (4, 1)
     assert "truncated" in page.inner_text("#causes summary")
     assert page.locator("#causes code").all_text_contents() == ["<script>alert(2)"]
     drawn = page.locator(".record:has(img) code").all_inner_texts()
-    assert (drawn[0], sorted(drawn[1:])) == ("flat", [HTML_NAME, "long", "twelve"])
+    assert sorted(drawn) == [HTML_NAME, "flat", "long", "twelve"]
+    assert page.inner_text("#flags tr:has-text('few_beats') td") == "1"
     widths = page.locator("img").evaluate_all("images => images.map(image => image.naturalWidth)")
     assert len(widths) == 8 + 4
     assert min(widths) > 100
@@ -49,7 +53,7 @@ def test_moved_recordings_are_drawn_once_their_place_is_given(archive, tmp_path)
     gpu_delin.run(tmp_path / "in", tmp_path / "out", method=METHOD, backend="cpu", workers=1)
     shutil.rmtree(tmp_path / "in")
     assert "give --input" in make_page(tmp_path / "out", None, 1)
-    assert 'alt="ECG of flat"' in make_page(tmp_path / "out", [archive], 1)
+    assert 'alt="ECG of flat"' in make_page(tmp_path / "out", [archive], 4)
 
 
 def test_a_result_with_failures_alone_or_no_rows_has_a_page(archive, tmp_path):
@@ -83,23 +87,51 @@ def test_messages_are_grouped_whatever_their_files_and_numbers():
     assert causes[0].examples[0] == ("r21", messages[0])
 
 
-def test_the_worst_of_each_flag_are_taken_in_turn():
-    flat = HEALTHY | {"quality": 0, "n_beats": 0, "heart_rate_bpm": None, "qrs_ms": None}
-    rows = [HEALTHY, HEALTHY | {"quality": 0.6}, flat, flat, flat]
-    rows += [HEALTHY | {"qrs_ms": 230}, HEALTHY | {"qrs_ms": 400}, HEALTHY | {"heart_rate_bpm": 9}]
-    rows += [HEALTHY | {"quality": 0.1}]
-    doubts = find_doubts(records(rows), most=4)
-    assert list(doubts.worst) == [8, 2, 7, 6]
-    assert [flag.count for flag in doubts.flags] == [1, 3, 1, 0, 2, 0]
-    assert doubts.n_flagged == 7
-    assert list(find_doubts(records(rows), most=6).worst.items())[-1] == (1, NO_FLAG)
+def test_a_record_of_each_flag_is_taken_in_turn_and_no_number_raises_one():
+    rows = [HEALTHY | {"qrs_ms": 400}, HEALTHY | {"quality": 0.1}]
+    rows += [HEALTHY | {"flags": "noisy,few_beats", "quality": 0}]
+    rows += [HEALTHY | {"flags": "noisy", "quality": quality} for quality in (0.7, 0.6)]
+    rows += [HEALTHY | {"flags": "qt_unsure"}]
+    doubts = find_doubts(records(rows), most=3)
+    assert doubts.drawn == {4: "noisy", 2: "few_beats", 5: "qt_unsure"}
+    assert {f: n for f, n in doubts.counts.items() if n} == {
+        "noisy": 3,
+        "few_beats": 1,
+        "qt_unsure": 1,
+    }
+    assert doubts.n_flagged == 4
+    assert list(find_doubts(records(rows), most=5).drawn.items())[-1] == (1, LOW_QUALITY)
 
 
-def test_distributions_leave_out_what_was_not_measured():
-    rates = [*np.linspace(50, 150, 101), None]
-    charts = distributions(records({"heart_rate_bpm": rate} for rate in rates))
-    assert (charts[0].n_measured, charts[0].quantiles) == (101, ["55", "100", "145"])
+def test_a_result_of_format_1_claims_no_flags(format_1):
+    page = make_page(format_1[0], [format_1[1]], 1)
+    assert "were not checked" in page
+    assert not re.search(r"few_beats|no flag\b|episodes of|Not drawn", page)
+
+
+def test_figures_leave_out_what_was_not_measured_or_is_flagged():
+    rows = [{"heart_rate_bpm": rate} for rate in [*np.linspace(50, 150, 101), None]]
+    charts = distributions(records(rows + [{"heart_rate_bpm": 300, "flags": "noisy"}] * 50))
+    assert (charts[0].n_measured, charts[0].quantiles) == (151, ["55", "100", "145"])
     assert not any(chart.n_measured for chart in charts[1:])
+
+
+def test_axes_differ_from_a_carts_the_short_way_round():
+    pairs = [(-170, 175), (-100, 255), (179, -179), (None, 30), (20, None)]
+    rows = [{"qrs_axis_deg": ours, "cart_qrs_axis_deg": theirs} for ours, theirs in pairs]
+    rows += [{"qrs_axis_deg": 0, "cart_qrs_axis_deg": 90, "flags": "noisy"}]
+    qt, axis = agreements(records([*rows, {"qt_ms": 600, "cart_qt_ms": 400}]))
+    assert qt.differences.tolist() == [200]
+    assert axis.differences.tolist() == [15, 5, -2]
+    assert (axis.n_stated, axis.n_unmeasured, axis.n_flagged) == (5, 1, 1)
+    assert axis.furthest == ("r0", 15)
+
+
+def test_the_page_has_the_agreement_with_carts(data, tmp_path):
+    gpu_delin.run(data / "carts/muse", tmp_path, backend="cpu", workers=1)
+    rows = gpu_delin.open(tmp_path).records.loc[lambda table: table["flags"].isna()]
+    mean = f"{(rows.qt_ms - rows.cart_qt_ms).mean():+z.1f}".replace("-", "−")
+    assert re.search(rf"QT <small>(?s:.)*?{re.escape(mean)} ±", make_page(tmp_path, None, 0))
 
 
 def test_overlapping_shards_count_once_and_pauses_not_at_all():

@@ -1,38 +1,31 @@
 import tomllib
-from threading import Thread
 
 import pytest
 
 import gpu_delin
 from gpu_delin.cli import main
-from gpu_delin.viz.view.server import open_server
-from tests.viz.helpers import HTML_LEAD, HTML_NAME, METHOD, viewer_of
+from tests.viz.helpers import (
+    HTML_LEAD,
+    HTML_NAME,
+    METHOD,
+    chart,
+    press,
+    serving,
+    settle,
+    view_s,
+    viewer_of,
+)
 
 
 @pytest.fixture(scope="module")
 def address(archive):
-    server = open_server(viewer_of(archive), 0)
-    Thread(target=server.serve_forever, daemon=True).start()
-    yield f"http://127.0.0.1:{server.port}/"
-    server.shutdown()
-
-
-def settle(page):
-    page.wait_for_selector("body[aria-busy=false]")
-
-
-def chart(page, expression):
-    settle(page)
-    return page.locator("#chart").evaluate(f"chart => {expression}")
+    with serving(viewer_of(archive)) as address:
+        yield address
 
 
 def fused_qrs_onsets_s(page, method=METHOD):
     track = f"chart.data.find(trace => trace.name == '{method} QRS' && trace.yaxis == 'y2')"
     return chart(page, f"{track}.x")[::5]
-
-
-def view_s(page):
-    return chart(page, "chart.layout.xaxis.range")
 
 
 def test_stepping_through_records_with_names_of_html(page, address):
@@ -50,8 +43,8 @@ def test_stepping_through_records_with_names_of_html(page, address):
     assert fused_qrs_onsets_s(page) == []
     assert (page.inner_text("h1"), page.inner_text("#message")) == ("flat", "")
 
-    page.fill("#search", "onerror")
-    page.locator("#matches button:only-child", has_text="onerror").click()
+    press(page, "/", *"onerror")
+    assert page.locator("#list .name").all_inner_texts() == [HTML_NAME]
     assert len(fused_qrs_onsets_s(page)) > 8
     assert page.inner_text("h1") == HTML_NAME
     assert page.locator("img").count() == 0
@@ -122,3 +115,15 @@ def test_zooming_and_panning_a_long_record(page, address):
     assert stop - start == pytest.approx(5)
     page.dblclick("#leads button:text-is('V2')")
     page.locator(".annotation-text", has_text="II").wait_for(state="detached")
+
+
+def test_an_animal_is_shown_at_its_own_pace(page, archive):
+    with serving(viewer_of(archive / "twelve", "dog")) as address:
+        page.goto(address)
+        assert view_s(page) == [0, 5]
+        assert page.inner_text("#scale").startswith("Square: 0.1 s")
+        assert page.inner_text("#measures tr:has-text('QTc Bazett')").split()[2:] == [
+            "–",
+            "–",
+            "ms",
+        ]

@@ -12,6 +12,7 @@ from urllib.parse import urlsplit
 
 import numpy as np
 import pytest
+import wfdb
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -20,6 +21,7 @@ from gpu_delin.cli import main
 from gpu_delin.io import Source
 from gpu_delin.io.readers.in_memory import array_record
 from gpu_delin.stages.methods import METHOD_NAMES, load_method
+from gpu_delin.synthetic import generate_ecg, write_record
 from gpu_delin.viz.view import catalogue, decimation
 from gpu_delin.viz.view.server import make_app
 from tests.viz.helpers import HTML_NAME, METHOD, record_at, viewer_of
@@ -38,10 +40,9 @@ def waves(client, place, **query):
 
 
 def test_records_are_found_by_any_part_of_their_name(client):
-    assert client.get("/api/records?text=IMG").json == [[0, HTML_NAME]]
-    assert [name for _, name in client.get("/api/records").json][1:] == [
-        "broken", "flat", "long", "twelve"
-    ]  # fmt: skip
+    assert client.get("/api/records?text=IMG").json["entries"] == [{"place": 0, "name": HTML_NAME}]
+    names = [entry["name"] for entry in client.get("/api/records").json["entries"]]
+    assert names[1:] == ["broken", "flat", "long", "twelve"]
 
 
 def test_scripts_are_scripts_whatever_the_system_calls_them(archive):
@@ -64,7 +65,25 @@ def test_the_waves_in_view_are_those_of_run(client, out):
     assert shown == set(zip(stored.channel, stored.wave, stored.peak, strict=True))
     beats = result.beats.query("record == 'long' and 44_000 <= sample < 46_500")
     assert found["measures"]["n_beats"] == len(beats) > 8
-    assert found["measures"]["qt_ms"] == pytest.approx(beats.qt_ms.median())
+    assert found["measures"]["qt_ms"] == pytest.approx(beats[beats.dominant].qt_ms.median())
+
+
+def test_species_and_given_beats_hold_for_every_method_in_a_long_record(tmp_path, monkeypatch):
+    monkeypatch.setattr("gpu_delin.viz.plot.data.WHOLE_UP_TO_S", 20)
+    ecg = generate_ecg(400, 250)
+    write_record(tmp_path / "rat", ecg.mv[:, 1:2], 1000, ("II",))
+    given = ecg.truth["QRS"][::2, 1]
+    wfdb.wrann("rat", "atr", given, ["N"] * len(given), write_dir=str(tmp_path))
+    client = make_app(viewer_of(tmp_path, "rat", beats="atr")).test_client()
+    found = waves(client, 0, start=70_000, stop=72_500, method="vitek").json
+    expected = [at for at in given if 70_000 <= at < 72_500]
+    assert [beat["sample"] for beat in found["beats"]] == expected
+    assert 15 < found["measures"]["qrs_ms"] < 35
+    reference = client.get("/api/records/0/reference?start=70000&stop=72500&around=0").json
+    assert [beat["sample"] for beat in reference["beats"]] == expected
+    assert client.get("/api/records/0/summary").json["flags"] is None
+    assert client.get("/api/records/0/medians").json is None
+    assert len(client.get("/api/records/0/medians?wait").json["leads"]) == 1
 
 
 def test_a_near_view_has_every_sample_in_millivolts(client, archive):
@@ -107,7 +126,7 @@ def test_a_large_archive_opens_before_it_is_listed(monkeypatch):
     listed = catalogue.Catalogue(Source(str(i), "wfdb", "") for i in range(5000))
     assert (len(listed.sources), listed.complete) == (catalogue.AT_ONCE, False)
     threads[0].run()
-    assert (listed.search("4999", 5), listed.complete) == ([(4999, "4999")], True)
+    assert (listed.select(catalogue.Query("4999")).tolist(), listed.complete) == ([4999], True)
 
 
 @pytest.mark.parametrize("method", METHOD_NAMES)
@@ -173,7 +192,8 @@ def test_no_path_leads_outside_the_input(client, archive):
         "/twelve.hea",
     ):
         assert client.get(path, follow_redirects=True).status_code == 404, path
-    assert client.get("/api/records?text=outside").json == []
+    assert client.get("/api/records?text=outside").json["entries"] == []
+    assert client.post("/api/records/0/decision", json={}).status_code == 404
     assert client.post("/api/params.toml").status_code == 405
 
 

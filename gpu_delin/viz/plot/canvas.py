@@ -7,8 +7,10 @@ from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
 
 from gpu_delin.viz.plot.palette import INK
 
@@ -20,12 +22,26 @@ Point = tuple[float, float]
 Box = tuple[float, float, float, float]  # left, top, right, bottom
 
 
+class Picture(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows a plain Figure only once pyplot is in use."""
+        return render(self, "png")
+
+
 class Canvas:
     def __init__(self, page: Box) -> None:
         left, top, right, bottom = page
-        self.figure = Figure(((right - left) / MM_PER_INCH, (bottom - top) / MM_PER_INCH))
+        self.figure = Picture(((right - left) / MM_PER_INCH, (bottom - top) / MM_PER_INCH))
         self.axes = self.figure.add_axes((0, 0, 1, 1), xlim=(left, right), ylim=(bottom, top))
         self.axes.set_axis_off()
+
+    def chart(self, box: Box) -> Axes:
+        """Add ordinary axes."""
+        left, top, right, bottom = box
+        to_figure = self.axes.transData + self.figure.transFigure.inverted()
+        return self.figure.add_axes(
+            Bbox(to_figure.transform([(left, bottom), (right, top)])).bounds
+        )
 
     def text(
         self, x: float, y: float, words: str, size: float = 8, color: str = INK, **style: Any

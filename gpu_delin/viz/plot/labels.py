@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from gpu_delin.leads import STANDARD_LEADS
+from gpu_delin.leads import standard_lead
 
 
 class Measure(NamedTuple):
@@ -20,7 +20,21 @@ MEASURES = {
     "qtc_bazett_ms": Measure("QTc Bazett", "ms"),
     "qtc_fridericia_ms": Measure("QTc Fridericia", "ms"),
 }
+AXIS_MEASURES = {
+    "p_axis_deg": Measure("P axis", "°"),
+    "qrs_axis_deg": Measure("QRS axis", "°"),
+    "t_axis_deg": Measure("T axis", "°"),
+}
+LABEL_NAMES = {"S": "supraventricular", "V": "ventricular", "/": "paced", "Q": "unknown"}
+EPISODE_NAMES = {
+    "unreadable": "unreadable",
+    "ventricular_flutter": "V flutter",
+    "pause": "pause",
+    "af": "AF",
+    "ventricular_run": "V run",
+}
 NOT_MEASURED = "–"
+TIME_UNITS = (("years", 365.25 * 86_400), ("days", 86_400), ("h", 3600), ("min", 60))
 
 
 def whole(value: float | None) -> str:
@@ -37,10 +51,19 @@ def clock(time_s: float) -> str:
     return f"{hours}:{minutes:02}:{tail}" if hours else f"{minutes}:{tail}"
 
 
+def duration(seconds: float) -> str:
+    """Write a length of time in the largest unit that it has two of."""
+    unit, unit_s = next((unit for unit in TIME_UNITS if seconds >= 2 * unit[1]), ("s", 1))
+    return f"{number(round(seconds / unit_s, 1) or seconds)} {unit}"
+
+
+def number(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
 def lead_label(name: str) -> str:
-    """Spell the standard leads as on an ECG machine's print, whatever their case in the file."""
-    usual = (lead for lead in STANDARD_LEADS if lead.casefold() == name.strip().casefold())
-    return next(usual, printable(name, 24))
+    """Spell the standard leads as on an ECG machine's print, however the file does."""
+    return standard_lead(name) or printable(name, 24)
 
 
 def printable(text: str, longest: int) -> str:

@@ -1,8 +1,8 @@
 """Where each lead goes on the paper. Lengths are in millimetres, from the grid's top left."""
 
 import math
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from itertools import pairwise, starmap
 
 import numpy as np
 
@@ -13,17 +13,17 @@ from gpu_delin.viz.plot.labels import lead_label
 from gpu_delin.viz.plot.samples import Traces, centred, read_mv
 
 LAYOUTS = ("auto", "standard", "stacked")
-MM_PER_S = 25
+MM_PER_S = {"human": 25, "dog": 50, "rabbit": 100, "rat": 100, "mouse": 200}
+SLOWEST_MM_PER_S, FASTEST_MM_PER_S = 5, 1000
 MM_PER_MV = 10
 SQUARE_MM = 5
 CALIBRATION_MM = 10  # the room for the 1 mV pulse, left of the traces
 NARROWEST_MM = 145  # what the title and the key need
-USUAL_DURATION_S = 10
-WHOLE_UP_TO_S = 12  # so that a resting ECG of a little over ten seconds is not cut
-MAX_DURATION_S = 60
+USUAL_MM = 250  # ten seconds of a human
+WHOLE_UP_TO_MM = 300  # so that a resting ECG of a little over ten seconds is not cut
+WIDEST_MM = 1500
 
-STANDARD_ROWS = [STANDARD_LEADS[row::3] for row in range(3)]
-LEAST_ABOVE_MM, LEAST_BELOW_MM = 15, 10  # the room around a zero line
+LEAST_BELOW_MM = 10  # under a zero line. Above it, the pulse must fit
 MAX_ROOM_MM = 25  # a higher trace runs into the next row, as on a machine's print
 MAX_OUTER_ROOM_MM = 50  # at the paper's edge it would be cut
 
@@ -35,7 +35,7 @@ class Strip:
     lead: int
     span: range
     mv: Traces
-    zero_mm: float
+    zero_mm: float = 0
 
 
 @dataclass(frozen=True)
@@ -44,13 +44,15 @@ class Layout:
     span: range
     strips: list[Strip]
     height_mm: float
+    mm_per_s: float
+    mm_per_mv: float
 
     @property
     def width_mm(self) -> float:
         return max(_whole_squares(self.x_mm(self.span.stop)), NARROWEST_MM)
 
     def x_mm(self, sample: float) -> float:
-        return CALIBRATION_MM + (sample - self.span.start) * MM_PER_S / self.fs
+        return CALIBRATION_MM + (sample - self.span.start) * self.mm_per_s / self.fs
 
     def ends_mm(self, extent: tuple[int, int], span: range) -> tuple[float, float] | None:
         """Return the left and right of a wave's part in `span`. A lone peak gets a thin line."""
@@ -61,68 +63,104 @@ class Layout:
         return self.x_mm(first) - half_line_mm, self.x_mm(last) + half_line_mm
 
 
-def choose_span(record: Record, start_s: float = 0, duration_s: float | None = None) -> range:
+def choose_speed(species: str, mm_per_s: float | None = None) -> float:
+    if mm_per_s is None:
+        return MM_PER_S[species]
+    if not SLOWEST_MM_PER_S <= mm_per_s <= FASTEST_MM_PER_S:
+        raise UsageError(
+            f"the paper speed must be from {SLOWEST_MM_PER_S} to {FASTEST_MM_PER_S} mm/s, "
+            f"not {mm_per_s:g}"
+        )
+    return mm_per_s
+
+
+def choose_span(
+    record: Record, mm_per_s: float, start_s: float = 0, duration_s: float | None = None
+) -> range:
+    """By default the span fills a page."""
     length_s = record.n_samples / record.fs
     if not 0 <= start_s < length_s:
-        raise UsageError(f"--start {start_s:g} is outside the record, which lasts {length_s:g} s")
-    if duration_s is None:
-        duration_s = WHOLE_UP_TO_S if length_s - start_s <= WHOLE_UP_TO_S else USUAL_DURATION_S
-    if not 0 < duration_s <= MAX_DURATION_S:
         raise UsageError(
-            f"--duration must be above 0 and at most {MAX_DURATION_S} s, not {duration_s:g}: "
-            "`gpu-delin view` shows longer stretches"
+            f"the start, {start_s:g} s, is outside the record, which lasts {length_s:g} s"
+        )
+    if duration_s is None:
+        rest_mm = (length_s - start_s) * mm_per_s
+        duration_s = (WHOLE_UP_TO_MM if rest_mm <= WHOLE_UP_TO_MM else USUAL_MM) / mm_per_s
+    if not 0 < duration_s <= WIDEST_MM / mm_per_s:
+        raise UsageError(
+            f"at {mm_per_s:g} mm/s the duration must be above 0 and at most "
+            f"{WIDEST_MM / mm_per_s:g} s, not {duration_s:g}: `gpu-delin view` shows more"
         )
     start = min(round(start_s * record.fs), record.n_samples - 1)
     return range(start, min(start + math.ceil(duration_s * record.fs), record.n_samples))
 
 
 def rhythm_lead(record: Record) -> int:
-    names = _names(record)
+    names = lead_names(record)
     return names.index("II") if "II" in names else 0
 
 
-def lay_out(record: Record, span: range, layout: str = "auto") -> Layout:
-    """Arrange the leads in rows, each as high as its traces need."""
+def lay_out(record: Record, span: range, mm_per_s: float, layout: str = "auto") -> Layout:
     mv = read_mv(record, span)
+    rows = []
+    for leads in _rows(record, len(span) / record.fs * mm_per_s, layout):
+        edges = (len(span) * column // len(leads) for column in range(len(leads) + 1))
+        columns = zip(leads, starmap(slice, pairwise(edges)), strict=True)
+        rows.append([Strip(lead, span[at], centred(mv[lead, at])) for lead, at in columns])
+    return stack(rows, record.fs, span, mm_per_s, MM_PER_MV)
+
+
+def stack(
+    rows: list[list[Strip]], fs: float, span: range, mm_per_s: float, mm_per_mv: float
+) -> Layout:
+    """Put the rows below one another, each as high as its traces need."""
     strips, bottom_mm = [], 0.0
-    rows = _rows(record, span, layout)
     for row in rows:
-        edges = (len(span) * column // len(row) for column in range(len(row) + 1))
-        columns = [slice(*ends) for ends in pairwise(edges)]
-        pieces = [centred(mv[lead, column]) for lead, column in zip(row, columns, strict=True)]
-        values = np.concatenate(pieces)
-        zero_mm = bottom_mm + _room_mm(values, LEAST_ABOVE_MM, is_outer=row is rows[0])
-        for lead, column, piece in zip(row, columns, pieces, strict=True):
-            strips.append(Strip(lead, span[column], piece, zero_mm))
-        bottom_mm = zero_mm + _room_mm(-values, LEAST_BELOW_MM, is_outer=row is rows[-1])
-    return Layout(record.fs, span, strips, bottom_mm)
+        heights_mm = np.concatenate([strip.mv for strip in row]) * mm_per_mv
+        zero_mm = bottom_mm + _room_mm(heights_mm, mm_per_mv + SQUARE_MM, is_outer=row is rows[0])
+        strips += [replace(strip, zero_mm=zero_mm) for strip in row]
+        bottom_mm = zero_mm + _room_mm(-heights_mm, LEAST_BELOW_MM, is_outer=row is rows[-1])
+    return Layout(fs, span, strips, bottom_mm, mm_per_s, mm_per_mv)
 
 
-def _rows(record: Record, span: range, layout: str) -> list[list[int]]:
-    names = _names(record)
-    missing = [name for name in STANDARD_LEADS if name not in names]
-    if layout == "standard" and missing:
+def usual_order(record: Record) -> list[int]:
+    """Put twelve standard leads as carts print them, and leave any others as they are."""
+    rows = standard_rows(record) or []
+    standard = [lead for column in zip(*rows, strict=True) for lead in column]
+    return standard + [lead for lead in range(len(record.leads)) if lead not in standard]
+
+
+def standard_rows(record: Record) -> list[list[int]] | None:
+    """Return the usual three rows of four, if the record has all those leads."""
+    names = lead_names(record)
+    if not set(STANDARD_LEADS) <= set(names):
+        return None
+    return [[names.index(name) for name in STANDARD_LEADS[row::3]] for row in range(3)]
+
+
+def _rows(record: Record, length_mm: float, layout: str) -> list[list[int]]:
+    if layout not in LAYOUTS:
+        raise UsageError(f"unknown layout {layout!r}: choose from {', '.join(LAYOUTS)}")
+    rows = standard_rows(record)
+    if layout == "standard" and not rows:
+        missing = [name for name in STANDARD_LEADS if name not in lead_names(record)]
         raise UsageError(
             f"the standard layout needs all twelve leads, and {', '.join(missing)} cannot be "
             "found: use --layout stacked"
         )
-    # With less time, a column may hold no whole beat.
-    is_long_enough = len(span) / record.fs >= 0.8 * USUAL_DURATION_S
-    suits = not missing and len(names) == len(STANDARD_LEADS) and is_long_enough
-    if layout == "standard" or (layout == "auto" and suits):
-        return [
-            *([names.index(name) for name in row] for row in STANDARD_ROWS),
-            [rhythm_lead(record)],
-        ]
-    return [[lead] for lead in range(len(names))]
+    # On less paper, a column may hold no whole beat.
+    suits = len(record.leads) == len(STANDARD_LEADS) and length_mm >= 0.8 * USUAL_MM
+    if rows and (layout == "standard" or (layout == "auto" and suits)):
+        return [*rows, [rhythm_lead(record)]]
+    return [[lead] for lead in usual_order(record)]
 
 
-def _names(record: Record) -> list[str]:
+def lead_names(record: Record) -> list[str]:
     return [lead_label(name) for name in record.leads]
 
 
-def _room_mm(mv: Traces, least_mm: float, *, is_outer: bool) -> float:
-    highest_mm = float(np.fmax.reduce(mv, initial=0)) * MM_PER_MV
+def _room_mm(heights_mm: Traces, least_mm: float, *, is_outer: bool) -> float:
+    highest_mm = float(np.fmax.reduce(heights_mm, initial=0))
     most_mm = MAX_OUTER_ROOM_MM if is_outer else MAX_ROOM_MM
     return _whole_squares(min(max(highest_mm + 1, least_mm), most_mm))
 

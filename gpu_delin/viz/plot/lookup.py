@@ -2,7 +2,6 @@
 
 import os
 from collections import Counter
-from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path, PurePosixPath
 
@@ -11,23 +10,18 @@ from gpu_delin.io import Source, find_candidates, find_sources, without_credenti
 from gpu_delin.io.discovery.listing import split_extension
 
 
-def find_named(inputs: Sequence[str | Path], names: set[str]) -> dict[str, Source]:
-    """Return those of the records that exist. Listing an archive can take minutes: try without."""
-    found = {name: source for name in names if (source := _wfdb_record_in(Path(inputs[0]), name))}
-    if len(found) < len(names):
-        for source in find_candidates(inputs, Counter()):
-            if source.name in names:
-                found[source.name] = source
-                if len(found) == len(names):
-                    break
-    return found
+def find_named(path: str | Path, name: str) -> Source | None:
+    """Listing an archive can take minutes: try without."""
+    if source := wfdb_record_in(Path(path), name):
+        return source
+    return next((each for each in find_candidates([path], Counter()) if each.name == name), None)
 
 
 def find_one(path: str | Path, name: str | None) -> Source:
     """Return the record with this name, or without a name the only one."""
     shown = without_credentials(os.fspath(path))
     if name is not None:
-        if source := find_named([path], {name}).get(name):
+        if source := find_named(path, name):
             return source
         raise DelinError(f"{shown} has no record {name!r}: give a path below it, with no extension")
     first = list(islice(find_sources([path]), 3))
@@ -52,7 +46,7 @@ def possible_names(source: Source) -> list[str]:
     return ["/".join(parts[first:]) for first in range(len(parts))]
 
 
-def _wfdb_record_in(folder: Path, name: str) -> Source | None:
+def wfdb_record_in(folder: Path, name: str) -> Source | None:
     """A WFDB record is always named by its header's place in the first input."""
     below = PurePosixPath(f"{name}.hea")
     if below.is_absolute() or ".." in below.parts:

@@ -1,29 +1,40 @@
-"""A database's own annotations, as waves to draw."""
+"""A database's own annotations, as waves and labels to draw."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
-from gpu_delin.errors import DelinError
-from gpu_delin.evaluation import read_reference
+from gpu_delin.evaluation import read_reference, read_reference_beats
 from gpu_delin.io import Source
 from gpu_delin.io.fs.urls import is_url
-from gpu_delin.viz.plot.data import Wave
+from gpu_delin.viz.plot.data import Beat, Wave
 
 
-def reference_waves(source: Source) -> list[Wave]:
-    is_wfdb_on_disk = source.format == "wfdb" and source.member is None and not is_url(source.path)
-    by_channel = read_reference(Path(source.path)) if is_wfdb_on_disk else {}
-    if not by_channel:
-        raise DelinError(
-            f"{source.name} has no reference annotations: they are read from beside a WFDB "
-            "header on disk, outside archives"
-        )
-    return [
-        Wave(channel, kind, _sample(onset), _sample(peak), _sample(offset))
-        for channel, kinds in by_channel.items()
+class Reference(NamedTuple):
+    waves: Sequence[Wave] = ()
+    beats: Sequence[Beat] = ()  # with the database's own symbols
+
+    def within(self, span: range) -> "Reference":
+        waves = [w for w in self.waves if w.extent[0] < span.stop and w.extent[1] >= span.start]
+        return Reference(waves, [beat for beat in self.beats if beat.sample in span])
+
+
+NO_REFERENCE = Reference()
+
+
+def reference_of(source: Source) -> Reference:
+    """Annotations are read from beside a WFDB header on disk, outside archives."""
+    if source.format != "wfdb" or source.member is not None or is_url(source.path):
+        return NO_REFERENCE
+    waves = [
+        Wave(channel, kind, *map(_sample, points))  # type: ignore[arg-type]
+        for channel, kinds in read_reference(Path(source.path)).items()
         for kind, rows in kinds.items()
-        for onset, peak, offset in rows.tolist()
+        for points in rows.tolist()
     ]
+    samples, symbols = read_reference_beats(Path(source.path))
+    return Reference(waves, list(map(Beat, samples.astype(int).tolist(), symbols.tolist())))
 
 
 def _sample(position: float) -> int | None:

@@ -17,7 +17,7 @@ from gpu_delin.viz.plot.samples import read_mv
 
 WAVELET = "bior1.5"
 SCALES = range(1, 101)
-RATE_HZ = 500  # scales count samples at this rate
+RATE_HZ = 500  # scales count samples at this rate, at a human's pace
 CONTEXT_S = 1  # more than the longest filter reaches, so the picture's ends are true
 
 CAPTION_MM, IMAGE_MM, MASK_MM = 7, 40, 4
@@ -28,22 +28,26 @@ PANEL_MM = CAPTION_MM + IMAGE_MM + 1 + MASK_MM * len(WAVE_COLOURS) + 1
 class Scalogram:
     lead: int
     name: str
-    magnitude: NDArray[np.float32]  # (scales, samples at RATE_HZ)
+    rate_hz: float
+    magnitude: NDArray[np.float32]  # (scales, samples at that rate)
 
 
-def compute_scalogram(record: Record, span: range, lead: int, backend: str) -> Scalogram:
+def compute_scalogram(
+    record: Record, span: range, lead: int, backend: str, time_scale: float = 1
+) -> Scalogram:
+    rate_hz = RATE_HZ * time_scale
     reach = round(CONTEXT_S * record.fs)
     around = range(max(span.start - reach, 0), min(span.stop + reach, record.n_samples))
     mv = read_mv(record, around)[lead]
     valid = ~np.isnan(mv)
     context = CONTEXT_S * RATE_HZ
-    n_shown = max(round(len(span) * RATE_HZ / record.fs), 1)
-    positions = span.start + np.arange(-context, n_shown + context) * record.fs / RATE_HZ
+    n_shown = max(round(len(span) * rate_hz / record.fs), 1)
+    positions = span.start + np.arange(-context, n_shown + context) * record.fs / rate_hz
     signal = np.zeros(len(positions), np.float32)
     if valid.any():
         signal[:] = np.interp(positions, np.asarray(around)[valid], mv[valid])
     coefficients = cwt(signal, SCALES, WAVELET, backend=backend)
-    return Scalogram(lead, record.leads[lead], np.abs(coefficients[:, context:-context]))
+    return Scalogram(lead, record.leads[lead], rate_hz, np.abs(coefficients[:, context:-context]))
 
 
 def draw_scalogram(
@@ -53,7 +57,7 @@ def draw_scalogram(
     top += CAPTION_MM
     caption = (
         f"Scalogram and masks of lead {lead_label(scalogram.name)}: |CWT| with {WAVELET}, "
-        f"scales in samples at {RATE_HZ} Hz"
+        f"scales in samples at {scalogram.rate_hz:g} Hz"
     )
     canvas.text(left, top - 1.8, caption, color=MUTED)
     canvas.axes.imshow(

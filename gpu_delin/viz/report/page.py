@@ -1,25 +1,30 @@
-"""Gathering the report's parts into its page. Of the tables, only `records` is read whole."""
+"""Gathering the report's parts into its page. Only `records` and `episodes` are read whole."""
 
 import base64
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 
-from gpu_delin.errors import DelinError
-from gpu_delin.io import Source, open_record
+from gpu_delin.analysis.flags import FLAGS
+from gpu_delin.errors import DelinError, UnreachableError
+from gpu_delin.io import open_record
+from gpu_delin.species import time_scale
 from gpu_delin.store import layout
-from gpu_delin.store.reading import PART, read_table
+from gpu_delin.store.reading import PART, read_table, whole_parts
+from gpu_delin.store.review import Review
 from gpu_delin.viz.plot.canvas import render
-from gpu_delin.viz.plot.layout import choose_span
-from gpu_delin.viz.plot.lookup import find_named
+from gpu_delin.viz.plot.labels import EPISODE_NAMES, duration, number
+from gpu_delin.viz.plot.recordings import Recordings
 from gpu_delin.viz.plot.sheet import draw_sheet
 from gpu_delin.viz.plot.stored import StoredResult
-from gpu_delin.viz.report import throughput
+from gpu_delin.viz.report import carts, throughput
 from gpu_delin.viz.report.distributions import BINS, distributions
 from gpu_delin.viz.report.failures import find_causes
 from gpu_delin.viz.report.flags import find_doubts
@@ -27,8 +32,15 @@ from gpu_delin.wording import counted
 
 MAX_CAUSES = 30
 MAX_COMMANDS = 20
-COLUMNS = ["record", "status", "message", "fs", "n_samples", "n_beats", *BINS, PART]
-TIME_UNITS = (("years", 365.25 * 86_400), ("days", 86_400), ("h", 3600), ("min", 60))
+BEAT_COUNTS = {
+    "n_supraventricular": "supraventricular",
+    "n_ventricular": "ventricular",
+    "n_paced": "paced",
+}
+COLUMNS = {
+    *("record", "status", "message", "flags", "fs", "n_samples", "n_beats", PART),
+    *(*BINS, *BEAT_COUNTS, *carts.COLUMNS),
+}
 
 
 @dataclass(frozen=True)
@@ -39,65 +51,78 @@ class Drawing:
     obstacle: str = ""  # why there is no picture
 
 
-def make_page(out: Path, inputs: Sequence[Path] | None, n_drawn: int) -> str:
+def make_page(out: Path, inputs: Sequence[str | Path] | None, n_drawn: int) -> str:
     """Return the report. `inputs` replaces the run's own, if the recordings have moved."""
-    result = StoredResult(out)
+    result, recordings, parts = StoredResult(out), Recordings(out, inputs), whole_parts(out)
     history = layout.read_history(out)
-    records = read_table(out, "records", COLUMNS)
+    records = read_table(out, "records", sorted(COLUMNS), parts=parts)
     ok = records.filter(pc.field("status") == "ok")
     causes, n_other_causes = find_causes(records, MAX_CAUSES)
     doubts = find_doubts(ok, n_drawn)
-    doubtful = [(ok.slice(row, 1).to_pylist()[0], why) for row, why in doubts.worst.items()]
-    runs = [inputs] if inputs else _inputs_of([result.manifest, *history])
+    drawn = [(ok.slice(row, 1).to_pylist()[0], why) for row, why in doubts.drawn.items()]
     return _template().render(
         name=out.resolve().name,
         manifest=result.manifest,
+        species=result.species,
+        has_flags=result.has_flags,
+        meanings=FLAGS,
         history=history[-MAX_COMMANDS:],
         n_commands=len(history),
         busy_s=throughput.busy_s(history),
         n_processed=throughput.n_records(history),
         n_records=len(records),
         statuses=_count_statuses(records),
-        n_beats=pc.sum(ok["n_beats"], min_count=0).as_py(),
-        recorded_s=pc.sum(pc.divide(ok["n_samples"], ok["fs"]), min_count=0).as_py(),
+        reviews=Counter(each.review for each in Review(out).standing(ok).values()),
+        n_beats=_sum(ok["n_beats"]),
+        recorded_s=_sum(pc.divide(ok["n_samples"], ok["fs"])),
         causes=causes,
         n_other_causes=n_other_causes,
-        distributions=distributions(ok),
+        distributions=distributions(ok, time_scale(result.species)),
+        labels=[
+            (name, _sum(pc.greater(ok[column], 0)), _sum(ok[column]))
+            for column, name in BEAT_COUNTS.items()
+        ],
+        episodes=_count_episodes(read_table(out, "episodes", parts=parts), ok),
+        agreements=carts.agreements(ok),
         doubts=doubts,
-        drawings=_drawings(result, runs, doubtful),
+        drawings=list(_drawings(result, recordings, drawn)),
     )
+
+
+def _sum(column: pa.ChunkedArray) -> float:
+    return pc.sum(column, min_count=0).as_py()
 
 
 def _count_statuses(records: pa.Table) -> dict[str, int]:
     return {row["values"]: row["counts"] for row in records["status"].value_counts().tolist()}
 
 
-def _inputs_of(commands: Sequence[dict[str, Any]]) -> list[Sequence[Path]]:
-    """Keep each command's inputs together, as records are named within them."""
-    return list(dict.fromkeys(tuple(map(Path, command["inputs"])) for command in commands))
+def _count_episodes(episodes: pa.Table, ok: pa.Table) -> list[tuple[str, int, int, float]]:
+    """Return for each kind its records, its episodes and their seconds."""
+    counts = []
+    for kind in EPISODE_NAMES:
+        own = episodes.filter(pc.field("kind") == kind)
+        fs = ok["fs"].take(pc.index_in(own["record"], ok["record"]))
+        seconds = pc.divide(pc.add(pc.subtract(own["offset"], own["onset"]), 1), fs)
+        counts.append((kind, len(own["record"].unique()), len(own), _sum(seconds)))
+    return counts
 
 
 def _drawings(
-    result: StoredResult, runs: Sequence[Sequence[Path]], doubtful: list[tuple[dict[str, Any], str]]
-) -> list[Drawing]:
-    sources: dict[str, Source] = {}
-    for inputs in runs:
-        if all(path.exists() for path in inputs):
-            sources |= find_named(inputs, {row["record"] for row, _ in doubtful} - set(sources))
-    return [_drawing(result, row, why, sources.get(row["record"])) for row, why in doubtful]
-
-
-def _drawing(result: StoredResult, row: dict[str, Any], why: str, source: Source | None) -> Drawing:
-    name = row["record"]
-    if source is None:
-        return Drawing(name, why, obstacle="its file was not found. If it has moved, give --input")
-    try:
-        record = open_record(source, result.read_options)
-        span = choose_span(record)
-        sheet = draw_sheet(record, span, result.findings(name, row[PART], record, span))
-    except (DelinError, OSError, pa.ArrowInvalid) as error:
-        return Drawing(name, why, obstacle=str(error))
-    return Drawing(name, why, render(sheet, "svg"))
+    result: StoredResult, recordings: Recordings, drawn: list[tuple[dict[str, Any], str]]
+) -> Iterator[Drawing]:
+    for row, why in drawn:
+        name, part = row["record"], row[PART]
+        try:
+            source = recordings.find(name, recordings.origin(name, part))
+            record = open_record(source, result.read_options)
+            sheet = draw_sheet(record, result.delineation(name, part, record))
+        except (DelinError, OSError, pa.ArrowInvalid) as error:
+            yield Drawing(name, why, obstacle=str(error))
+            if isinstance(error, UnreachableError):  # each try takes half a minute
+                return
+        else:
+            yield Drawing(name, why, render(sheet, "svg"))
 
 
 def _template() -> Template:
@@ -110,21 +135,14 @@ def _template() -> Template:
     )
     environment.filters |= {
         "counted": counted,
-        "number": _number,
-        "duration": _duration,
+        "number": number,
+        "duration": duration,
+        "signed": lambda value: f"{value:+z.1f}".replace("-", "−"),
+        "quantile": np.quantile,
         "share": _share,
         "embedded": lambda svg: "data:image/svg+xml;base64," + base64.b64encode(svg).decode(),
     }
     return environment.get_template("page.html")
-
-
-def _number(value: float) -> str:
-    return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
-
-
-def _duration(seconds: float) -> str:
-    unit, unit_s = next((unit for unit in TIME_UNITS if seconds >= 2 * unit[1]), ("s", 1))
-    return f"{_number(round(seconds / unit_s, 1) or seconds)} {unit}"
 
 
 def _share(part: int, whole: int) -> str:

@@ -1,1 +1,1 @@
-"""The viewer: a page on this machine's loopback address that delineates what is in view."""
+"""The viewer: a page on this machine's loopback address, for recordings or a stored result."""

@@ -3,11 +3,29 @@
 from collections.abc import Iterator
 from itertools import islice
 from threading import Thread
+from typing import NamedTuple
 
+import numpy as np
+
+from cpu_ref.types import Ints
 from gpu_delin.errors import DelinError
 from gpu_delin.io import Source
 
 AT_ONCE = 1000
+
+
+class Query(NamedTuple):
+    """Which records the page lists, and in what order. Recordings know only `text`."""
+
+    text: str = ""
+    flag: str = ""  # or "any", or "none"
+    episode: str = ""
+    review: str = ""  # or "none"
+    sort: str = ""  # a column of `records`, which `least` and `most` limit
+    descending: bool = False
+    least: float | None = None
+    most: float | None = None
+    epoch: str = ""  # a list stays as it is while its records are decided, until this changes
 
 
 class Catalogue:
@@ -21,13 +39,10 @@ class Catalogue:
         if not self.complete:
             Thread(target=self._list_the_rest, args=(sources,), daemon=True).start()
 
-    def search(self, text: str, most: int) -> list[tuple[int, str]]:
-        """Return the places and names of the records whose name holds `text`, in any case."""
-        text = text.casefold()
-        names = enumerate(source.name for source in self.sources)
-        return list(
-            islice(((place, name) for place, name in names if text in name.casefold()), most)
-        )
+    def select(self, query: Query) -> Ints:
+        if not (text := query.text.casefold()):
+            return np.arange(len(self.sources))
+        return np.flatnonzero([text in source.name.casefold() for source in self.sources])
 
     def _list_the_rest(self, sources: Iterator[Source]) -> None:
         try:

@@ -1,10 +1,11 @@
-"""Keeps other web sites, open in the same browser, from reading the ECGs."""
+"""Keeps other web sites, open in the same browser, from reading the ECGs or deciding on them."""
 
 from flask import Flask, Response, abort, request
 
 # Any other name that leads here is a foreign site's, pointed at loopback. Ports are not compared,
 # so that the page also works through an SSH tunnel.
 OWN_HOSTS = ["127.0.0.1", "localhost"]
+MAX_REQUEST_BYTES = 1 << 16
 
 HEADERS = {
     # Plotly sets styles inline; scripts come from this server alone.
@@ -20,6 +21,7 @@ HEADERS = {
 
 def guard(app: Flask) -> None:
     app.config["TRUSTED_HOSTS"] = OWN_HOSTS
+    app.config["MAX_CONTENT_LENGTH"] = MAX_REQUEST_BYTES
     app.before_request(_refuse_other_sites)
     app.after_request(_add_headers)
 

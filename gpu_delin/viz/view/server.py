@@ -1,4 +1,4 @@
-"""The viewer's web application. It only reads: parameters are saved as a browser download."""
+"""The viewer's web application. It writes nothing but a reviewer's decisions."""
 
 import json
 import logging
@@ -13,12 +13,14 @@ from werkzeug.exceptions import HTTPException
 from werkzeug.serving import BaseWSGIServer, make_server
 
 from gpu_delin.errors import DelinError, UsageError
+from gpu_delin.viz.view.browsing import Browser
+from gpu_delin.viz.view.catalogue import Query
 from gpu_delin.viz.view.guard import guard
 from gpu_delin.viz.view.parameters import as_toml
+from gpu_delin.viz.view.reviewing import OutdatedError, Reviewer
 from gpu_delin.viz.view.viewer import Choice, Json, Viewer
 
 LOOPBACK = "127.0.0.1"
-MAX_MATCHES = 50
 
 
 def open_server(viewer: Viewer, port: int) -> BaseWSGIServer:
@@ -36,12 +38,17 @@ def make_app(viewer: Viewer) -> Flask:
     app = Flask(__name__)
     guard(app)
     app.register_error_handler(DelinError, lambda error: ({"error": str(error)}, 400))
+    app.register_error_handler(OutdatedError, lambda error: ({"error": str(error)}, 409))
     app.register_error_handler(
         HTTPException, lambda error: ({"error": error.description}, error.code)
     )
     _add_page(app)
-    _add_methods(app, viewer)
+    _add_list(app, viewer)
     _add_records(app, viewer)
+    if isinstance(viewer, Browser):
+        _add_methods(app, viewer)
+    if isinstance(viewer, Reviewer):
+        _add_decisions(app, viewer)
     return app
 
 
@@ -60,18 +67,30 @@ def _add_page(app: Flask) -> None:
         return send_file(Path(str(script)), "text/javascript")
 
 
-def _add_methods(app: Flask, viewer: Viewer) -> None:
+def _add_list(app: Flask, viewer: Viewer) -> None:
     @app.get("/api/setup")
     def setup() -> Json:
         return viewer.setup()
 
+    @app.get("/api/records")
+    def listing() -> Json:
+        place, first = request.args.get("place", -1, int), request.args.get("first", type=int)
+        return viewer.listing(_query(), place, first)
+
+    @app.get("/api/step")
+    def step() -> Response:
+        backwards, flagged = "backwards" in request.args, "flagged" in request.args
+        return jsonify(viewer.step(_query(), _whole("place"), backwards, flagged))
+
+
+def _add_methods(app: Flask, viewer: Browser) -> None:
     @app.get("/api/controls")
     def controls() -> Response:
         return jsonify(viewer.controls(request.args["method"]))
 
     @app.get("/api/params.toml")
     def params() -> Response:
-        choice = _choice()
+        choice = _choice() or abort(400, "name a method")
         download = {"Content-Disposition": f"attachment; filename={choice.method}.toml"}
         return Response(
             as_toml(choice.method, choice.parameters), 200, download, "application/toml"
@@ -79,27 +98,58 @@ def _add_methods(app: Flask, viewer: Viewer) -> None:
 
 
 def _add_records(app: Flask, viewer: Viewer) -> None:
-    def listed(place: int) -> int:
-        if place >= len(viewer.catalogue.sources):
+    @app.before_request
+    def check_place() -> None:
+        if (place := (request.view_args or {}).get("place", 0)) >= len(viewer):
             abort(404, f"there is no record number {place + 1}")
-        return place
-
-    @app.get("/api/records")
-    def search() -> Response:
-        return jsonify(viewer.catalogue.search(request.args.get("text", ""), MAX_MATCHES))
 
     @app.get("/api/records/<int:place>")
     def describe(place: int) -> Json:
-        return viewer.describe(listed(place))
+        return viewer.describe(place)
 
     @app.get("/api/records/<int:place>/signal")
     def signal(place: int) -> Json:
-        return viewer.signal(listed(place), _whole("start"), _whole("stop"), _whole("pixels"))
+        return viewer.signal(place, _whole("start"), _whole("stop"), _whole("pixels"))
 
     @app.get("/api/records/<int:place>/waves")
     def waves(place: int) -> Json:
-        start, stop, around = _whole("start"), _whole("stop"), _whole("around")
-        return viewer.waves(listed(place), start, stop, around, _choice())
+        return viewer.waves(place, _whole("start"), _whole("stop"), _whole("around"), _choice())
+
+    @app.get("/api/records/<int:place>/reference")
+    def reference(place: int) -> Json:
+        return viewer.reference(place, _whole("start"), _whole("stop"), _whole("around"))
+
+    @app.get("/api/records/<int:place>/summary")
+    def summary(place: int) -> Json:
+        return viewer.summary(place, _choice())
+
+    @app.get("/api/records/<int:place>/medians")
+    def medians(place: int) -> Response:
+        return jsonify(viewer.medians(place, _choice(), "wait" in request.args))
+
+
+def _add_decisions(app: Flask, viewer: Reviewer) -> None:
+    @app.post("/api/records/<int:place>/decision")
+    def decide(place: int) -> Json:
+        # This insists on the type of JSON, which no other site's form can send.
+        if not isinstance(wish := request.get_json(), dict):
+            raise UsageError("a decision must be a JSON object")
+        return viewer.decide(place, wish)
+
+
+def _query() -> Query:
+    args = request.args
+    return Query(
+        text=args.get("text", ""),
+        flag=args.get("flag", ""),
+        episode=args.get("episode", ""),
+        review=args.get("review", ""),
+        sort=args.get("sort", ""),
+        descending="descending" in args,
+        least=args.get("least", type=float),
+        most=args.get("most", type=float),
+        epoch=args.get("epoch", ""),
+    )
 
 
 def _whole(name: str) -> int:
@@ -109,7 +159,9 @@ def _whole(name: str) -> int:
     return value
 
 
-def _choice() -> Choice:
+def _choice() -> Choice | None:
+    if "method" not in request.args:
+        return None
     try:
         values: Any = json.loads(request.args.get("params", "{}"))
     except (ValueError, RecursionError):

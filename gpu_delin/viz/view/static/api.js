@@ -4,43 +4,64 @@ export function address(path, query = {}) {
   return `api/${path}?${new URLSearchParams(query)}`;
 }
 
-export async function get(path, query) {
-  const response = await fetch(address(path, query)).catch(() => {
+async function ask(url, options) {
+  const response = await fetch(url, options).catch(() => {
     throw new Error("The server has stopped. Start gpu-delin view again.");
   });
   const answer = await response.json();
-  if (!response.ok) throw new Error(answer.error);
+  if (!response.ok) throw Object.assign(new Error(answer.error), { status: response.status });
   return answer;
 }
 
-export async function getSignal(place, query) {
-  const signal = await get(`records/${place}/signal`, query);
-  return { ...signal, leads: signal.leads.map(decodeFloats) };
+export const get = (path, query) => ask(address(path, query));
+
+export function post(path, content) {
+  const headers = { "Content-Type": "application/json" };
+  return ask(address(path), { method: "POST", headers, body: JSON.stringify(content) });
 }
 
-function decodeFloats(base64) {
+export const setup = await get("setup");
+
+export async function getTraces(path, query) {
+  const answer = await get(path, query);
+  return answer && { ...answer, leads: answer.leads.map(decodeFloats) };
+}
+
+export function decodeFloats(base64) {
   const text = atob(base64);
   const bytes = new Uint8Array(text.length);
   for (let i = 0; i < text.length; i++) bytes[i] = text.charCodeAt(i);
   return new Float32Array(bytes.buffer);
 }
 
+let nBusy = 0;
+
+export async function whileBusy(task) {
+  document.body.ariaBusy = ++nBusy > 0;
+  try {
+    return await task();
+  } finally {
+    document.body.ariaBusy = --nBusy > 0;
+  }
+}
+
 // Wraps `task` so that calls made while it runs become one more run: a dragged slider never
 // builds a queue.
 export function coalesced(task) {
-  let running = false;
+  let running = null;
   let wanted = false;
-  return async () => {
-    wanted = true;
-    if (running) return;
-    running = true;
+  async function run() {
     try {
       while (wanted) {
         wanted = false;
         await task();
       }
     } finally {
-      running = false;
+      running = null;
     }
+  }
+  return () => {
+    wanted = true;
+    return (running ??= run());
   };
 }

@@ -1,47 +1,83 @@
 // The ECG paper. Time in seconds runs along x; y counts pixels, from 0 at the top to minus
-// the height. The fused waves have tracks below, on a second pair of axes.
+// the height. The tracks lie below, on a second pair of axes.
 
-import { clock, duration, literal } from "./text.js";
+import { setup } from "./api.js";
+import { clock, duration, extent, literal } from "./text.js";
+import { ON_TRACKS, TRACK_PX, tracksOf } from "./tracks.js";
 
+const { colours } = setup;
 const FUSED = -1;
-const MARGIN = { l: 74, r: 22, t: 8, b: 28 };
-const ON_TRACKS = { xaxis: "x2", yaxis: "y2" };
-const TRACK_PX = 18;
-const LEAST_ROW_PX = 44;
+export const MARGIN = { l: 74, r: 22, t: 8, b: 28 };
+const LEAST_ROW_PX = 38;
 const LEAST_SQUARE_PX = 16;
-const LEAST_PX_PER_S_FOR_DOTS = 40;
+const LEAST_SQUARE_PX_FOR_DOTS = 8;
 const LONE_PEAK_PX = 2;
 const STEPS_S = [
-  0.02, 0.04, 0.1, 0.2, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800, 3600, 7200, 21600, 86400,
+  0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 1, 2, 5, 10, 30, 60, 120, 300, 600, 1800,
+  3600, 7200, 21600, 86400,
 ];
 
 export const plotWidth = (box) => Math.max(box.clientWidth - MARGIN.l - MARGIN.r, 100);
 
-// `scene` has: record, leads (those shown), view, gain, colours, signal, and results (the shaded
-// one, then the one drawn as bars). Returns what one large square stands for.
+// `scene` has: record, leads (those shown), view, gain, signal, results (the shaded one, then one
+// drawn as bars) and reference. Returns the drawing's scale.
 export async function draw(chart, scene) {
   const paper = measure(chart.parentElement, scene);
-  const data = [...shading(scene, paper), ...traces(scene, paper), ...peaks(scene, paper)];
+  const data = [
+    ...shading(scene, paper),
+    ...traces(scene, paper),
+    ...peaks(scene, paper),
+    ...paper.tracks.flatMap((track, place) => track.draw?.(paper.track(place), paper) ?? []),
+  ];
   const config = { displayModeBar: false, doubleClick: false, showTips: false };
   await Plotly.react(chart, data, layout(scene, paper), config);
-  const height = scene.record.calibrated ? `${0.5 / scene.gain} mV` : "unknown unit";
-  return `Square: ${duration(paper.squareS)} × ${height}`;
+  const { calibrated, fs } = scene.record;
+  const height = calibrated ? `${0.5 / scene.gain} mV` : "unknown unit";
+  return {
+    square: `Square: ${duration(paper.squareS)} × ${height}`,
+    leftPx: MARGIN.l,
+    startS: scene.view.start,
+    pxPerS: paper.pxPerS,
+    pxPerMv: calibrated ? paper.pxPerMv : null,
+    fs,
+    hasRate: true,
+  };
 }
 
-function measure(box, { leads, view, results, gain }) {
-  const tracksPx = TRACK_PX * results.length + 6;
+// Gain 1, unless the middle lead would then be lost in its row, or far outgrow it.
+export function fittingGain(box, scene) {
+  const { rowPx, pxPerMv } = measure(box, { ...scene, gain: 1 });
+  const heights = scene.leads.map((lead) => {
+    const sorted = scene.signal.leads[lead].filter(Number.isFinite).sort();
+    return sorted.at(-1 - sorted.length / 500) - sorted.at(sorted.length / 500) || 0;
+  });
+  const rows = (heights.sort((a, b) => a - b)[heights.length >> 1] * pxPerMv) / rowPx;
+  if (rows > 2) return 2 ** -Math.ceil(Math.log2(rows / 2));
+  return [4, 2].find((gain) => rows && rows * gain < 0.5) ?? 1;
+}
+
+// Each is drawn in its own way: shaded, or as bars further and further down.
+const layers = ({ results, reference }) =>
+  reference && results.length ? [...results, reference] : results;
+
+function measure(box, scene) {
+  const { leads, view, gain } = scene;
+  const tracks = tracksOf(layers(scene), scene.record.fs);
+  const tracksPx = TRACK_PX * tracks.length + 6;
   const room = box.clientHeight - MARGIN.t - MARGIN.b - tracksPx;
   const rowPx = Math.max(room / (leads.length + 0.4), LEAST_ROW_PX);
   const pxPerS = plotWidth(box) / (view.stop - view.start);
-  // At 25 mm/s and 10 mm/mV a square is 0.2 s by 0.5 mV. It stays square while the rows allow.
-  const squarePx = Math.max(Math.min(0.2 * pxPerS, rowPx / 2), LEAST_SQUARE_PX);
+  // A square is 0.5 mV high, and for a human 0.2 s wide. It stays square while the rows allow.
+  const squarePx = Math.max(Math.min(setup.squareS * pxPerS, rowPx / 2), LEAST_SQUARE_PX);
   const stepOver = (px) => STEPS_S.find((step) => step * pxPerS >= px) ?? STEPS_S.at(-1);
   return {
     widthPx: plotWidth(box),
     gridPx: rowPx * (leads.length + 0.4),
+    rowPx,
+    tracks,
     tracksPx,
     squarePx,
-    squareS: 0.2 * pxPerS > 9 ? 0.2 : stepOver(16),
+    squareS: setup.squareS * pxPerS > 9 ? setup.squareS : stepOver(16),
     labelS: stepOver(64),
     pxPerS,
     pxPerMv: 2 * squarePx * gain,
@@ -51,7 +87,7 @@ function measure(box, { leads, view, results, gain }) {
   };
 }
 
-function traces({ record, leads, signal, colours }, paper) {
+function traces({ record, leads, signal }, paper) {
   return leads.map((lead, row) => {
     const zero = paper.zero(row);
     return {
@@ -67,11 +103,13 @@ function traces({ record, leads, signal, colours }, paper) {
 }
 
 // One trace for each kind of wave and style: thousands of separate shapes would be slow.
-function shading({ record, leads, results, colours }, paper) {
+function shading(scene, paper) {
+  const { record, leads } = scene;
   const rows = rowsByChannel(record, leads);
   const half = paper.shadePx;
-  return results.flatMap((result, place) => {
-    const [below, above] = place === 0 ? [-0.8 * half, half] : [-0.8 * half - 5, -0.8 * half - 1];
+  return layers(scene).flatMap((result, place) => {
+    const bar = -0.8 * half - 5 * place;
+    const [below, above] = place === 0 ? [-0.8 * half, half] : [bar, bar + 4];
     const onLead = ({ channel }) =>
       rows.has(channel) && [below, above].map((px) => paper.zero(rows.get(channel)) + px);
     const onTrack = ({ channel }) =>
@@ -92,8 +130,7 @@ function boxes(waves, heights, fs, paper) {
   for (const wave of waves) {
     const [low, high] = heights(wave) || [];
     if (low === undefined) continue;
-    const first = wave.onset ?? wave.peak ?? wave.offset;
-    const last = wave.offset ?? wave.peak ?? wave.onset;
+    const [first, last] = extent(wave);
     const widening = first === last ? LONE_PEAK_PX / 2 / paper.pxPerS : 0;
     const [left, right] = [first / fs - widening, last / fs + widening];
     x.push(left, right, right, left, null);
@@ -103,7 +140,7 @@ function boxes(waves, heights, fs, paper) {
 }
 
 // The dots on the peaks carry the hover labels.
-function peaks({ record, leads, signal, results, colours, view }, paper) {
+function peaks({ record, leads, signal, results, view }, paper) {
   const rows = rowsByChannel(record, leads);
   const onTrace = ({ channel, peak }) => {
     const mv = signal.leads[leads[rows.get(channel)]];
@@ -124,7 +161,7 @@ function peaks({ record, leads, signal, results, colours, view }, paper) {
   });
   return results.flatMap((result, place) => {
     const waves = result.waves.filter((wave) => wave.peak !== null && inView(wave));
-    const hasLeadDots = place === 0 && paper.pxPerS > LEAST_PX_PER_S_FOR_DOTS;
+    const hasLeadDots = place === 0 && paper.pxPerS * setup.squareS > LEAST_SQUARE_PX_FOR_DOTS;
     return [
       dots(waves.filter(({ channel }) => hasLeadDots && rows.has(channel)), onTrace, 4.5),
       {
@@ -150,18 +187,18 @@ function rowsByChannel(record, leads) {
 }
 
 function layout(scene, paper) {
-  const { record, view, colours } = scene;
-  const isEcgPaper = paper.squareS === 0.2;
+  const { record, view } = scene;
+  const isEcgPaper = paper.squareS === setup.squareS;
   const bare = { zeroline: false, showticklabels: false, showgrid: false };
   const grid = (dtick) => ({
     ...bare,
     dtick,
     tick0: 0,
     showgrid: true,
-    gridcolor: isEcgPaper ? colours.boldGrid : colours.fineGrid,
+    gridcolor: isEcgPaper ? `${colours.boldGrid}90` : colours.fineGrid,
     minor: {
       dtick: dtick / 5,
-      showgrid: isEcgPaper && paper.pxPerS > 75,
+      showgrid: isEcgPaper && paper.pxPerS * setup.squareS > 20,
       gridcolor: colours.fineGrid,
     },
   });
@@ -196,7 +233,7 @@ function layout(scene, paper) {
   };
 }
 
-function rowLabels({ record, leads, results, colours }, paper) {
+function rowLabels({ record, leads, results }, paper) {
   const atLeft = {
     x: 0,
     xref: "paper",
@@ -212,9 +249,8 @@ function rowLabels({ record, leads, results, colours }, paper) {
     const text = problem ? `${bold}<br>${problem}` : bold;
     return { ...atLeft, text, y: paper.zero(row), font: { size: 12, color: colours.ink } };
   });
-  const tracks = results.map(({ method }, place) => {
-    const text = results.length > 1 ? method : "fused";
-    return { ...atLeft, text, y: paper.track(place), yref: "y2" };
+  const tracks = paper.tracks.map(({ name }, place) => {
+    return { ...atLeft, text: name, y: paper.track(place), yref: "y2" };
   });
   return [...names, ...tracks];
 }

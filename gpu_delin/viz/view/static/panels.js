@@ -1,29 +1,82 @@
 // The side panel's parts.
 
-import { byId, element } from "./text.js";
+import { setup } from "./api.js";
+import { byId, duration, element } from "./text.js";
 
-export function showKey(colours) {
-  for (const [kind, colour] of Object.entries(colours)) {
-    byId("key").appendChild(element("span", {}, kind)).style.borderColor = colour;
+const COUNTS = { n_dominant: "dominant", n_supraventricular: "S", n_ventricular: "V" };
+const IN_VIEW = "The mean RR, and the medians of the dominant beats' fused intervals";
+
+export function showKey() {
+  for (const kind of ["P", "QRS", "T"]) {
+    const entry = byId("key").appendChild(element("span", {}, kind));
+    entry.style.borderColor = setup.colours.waves[kind];
   }
 }
 
-export function showMeasures(measures, results) {
-  const columns = results.length ? results : [null]; // dashes, or the controls below would jump
-  const row = (label, unit, name, digits = 0) => {
-    const values = columns.map((result) => result?.measures[name]?.toFixed(digits) ?? "–");
-    return element("tr", {}, ...[label, ...values, unit].map((text) => element("td", {}, text)));
-  };
-  const heads = ["", ...results.map(({ method }) => method), ""];
-  const rows = [
-    row("Beats", "", "n_beats"),
-    ...measures.map(({ label, unit, name }) => row(label, unit, name)),
-    row("Signal quality", "", "quality", 2),
-  ];
-  if (results.length > 1) {
-    rows.unshift(element("tr", {}, ...heads.map((text) => element("th", {}, text))));
+export function showFlags({ row, flags }) {
+  const line = (className, ...words) => element("p", { className }, ...words);
+  const lines = (flags ?? []).map((flag) =>
+    line("flag", element("b", {}, flag), " ", setup.flags[flag])
+  );
+  if (flags?.length === 0) lines.push(line("", "No flag"));
+  if (!flags) {
+    const why = row ? "a result of format 1 has none" : "only what is in view is delineated";
+    lines.push(line("", `Not checked for flags: ${why}.`));
   }
-  byId("measures").replaceChildren(...rows);
+  byId("flags").replaceChildren(...lines);
+  byId("flag-names").textContent = flags?.join(", ") ?? "";
+}
+
+// A button for each kind goes to its next episode.
+export function showEpisodes(episodes, fs, onStep, current) {
+  const buttons = setup.episodes.flatMap(([kind, name]) => {
+    const own = episodes.filter((each) => each.kind === kind);
+    if (!own.length) return [];
+    const time = (some) => duration(some.reduce((sum, e) => sum + e.offset + 1 - e.onset, 0) / fs);
+    const isCurrent = own.includes(current);
+    const count = isCurrent ? `${own.indexOf(current) + 1} of ${own.length}` : `× ${own.length}`;
+    const button = element(
+      "button",
+      { title: "Go to the next one", ariaPressed: isCurrent, onclick: () => onStep(kind) },
+      `${name} ${count}, ${time(isCurrent ? [current] : own)}`,
+    );
+    button.style.borderLeftColor = setup.colours.episodes[kind];
+    return [button];
+  });
+  byId("episodes").replaceChildren(...buttons);
+}
+
+export function showMeasures(row, results, isWhole) {
+  const inView = results.map(({ method, measures }) => ({
+    head: results.length > 1 ? method : "In view",
+    title: isWhole ? "" : IN_VIEW,
+    values: measures,
+  }));
+  const stated = Object.entries(row ?? {}).filter(([name]) => name.startsWith("cart_"));
+  const cart = Object.fromEntries(stated.map(([name, value]) => [name.slice(5), value]));
+  const columns = [
+    ...(results.length > 1 ? [] : [{ head: "Record", values: row ?? {} }]),
+    ...(results.length > 1 || !isWhole ? inView : []),
+    ...(stated.some(([, value]) => value !== null) ? [{ head: "Cart", values: cart }] : []),
+  ];
+  const line = (label, unit, name, digits = 0) => {
+    const written = (value) => value?.toFixed(digits).replace(/^-0$/, "0").replace("-", "−") ?? "–";
+    const cells = columns.map(({ values }) => (name in values ? written(values[name]) : ""));
+    const texts = [label, ...cells, unit];
+    const hidden = Boolean(row) && !cells.join("");
+    return element("tr", { hidden }, ...texts.map((text) => element("td", {}, text)));
+  };
+  const heading = ({ head = "", title = "" }) => element("th", { title }, head);
+  const hasAxis = (name) => columns.some(({ values }) => Number.isFinite(values[name]));
+  byId("measures").replaceChildren(
+    element("tr", {}, ...[{}, ...columns, {}].map(heading)),
+    ...setup.measures
+      .filter(({ unit, name }) => unit !== "°" || hasAxis(name))
+      .map(({ label, unit, name }) => line(label, unit, name)),
+    line("Beats", "", "n_beats"),
+    ...Object.entries(COUNTS).map(([name, label]) => line(`\u2003${label}`, "", name)),
+    line("Signal quality", "", "quality", 2),
+  );
 }
 
 // `hidden` is a Set of lead names, which the buttons change.
@@ -52,52 +105,4 @@ export function showLeads(names, hidden, onChange) {
   mark();
   byId("all-leads").onclick = () => change(() => hidden.clear());
   byId("leads").replaceChildren(...buttons);
-}
-
-// Each input writes its control's `value`.
-export function showParameters(controls, onChange) {
-  const rows = controls.map((control) => parameterRow(control, onChange));
-  const none = element("p", {}, "This method has none.");
-  byId("parameters").replaceChildren(...(rows.length ? rows : [none]));
-}
-
-function parameterRow(control, onChange) {
-  const inputs = inputsFor(control);
-  const property = { bool: "checked", str: "value" }[control.type] ?? "valueAsNumber";
-  const label = element("label", { htmlFor: `parameter-${control.name}` }, control.name);
-  const row = element(
-    "div",
-    { className: "parameter" },
-    label,
-    ...inputs,
-    element("small", {}, control.meaning),
-  );
-  inputs[0].id = label.htmlFor;
-  const show = (except) => {
-    for (const input of inputs) if (input !== except) input[property] = control.value;
-    row.classList.toggle("changed", control.value !== control.default);
-  };
-  for (const input of inputs) {
-    input.oninput = () => {
-      if (Number.isNaN(input[property])) return; // half typed
-      control.value = input[property];
-      show(input);
-      onChange();
-    };
-  }
-  show();
-  return row;
-}
-
-function inputsFor({ name, type, between, choices }) {
-  if (type === "bool") return [element("input", { type: "checkbox" })];
-  if (type === "str") {
-    return [element("select", {}, ...choices.map((choice) => new Option(choice)))];
-  }
-  const [min, max] = between;
-  const step = type === "int" ? 1 : 10 ** Math.floor(Math.log10((max - min) / 100));
-  return [
-    element("input", { type: "number", min, max, step }),
-    element("input", { type: "range", min, max, step, ariaLabel: name }),
-  ];
 }
