@@ -69,16 +69,6 @@ class Measurements:
         }
 
     @cached_property
-    def areas(self) -> Values:
-        """Of P, QRS and T, as (12, waves, records). Leads of no known unit share one."""
-        leads = self.summary.leads
-        scale = np.where(
-            np.isnan(leads.mv_per_unit).all(axis=1, keepdims=True), 1, leads.mv_per_unit
-        )
-        areas = np.stack([self._measures[f"{name}_area"] for name in ("p", "qrs", "t")])
-        return leads.by_standard_lead(areas * scale)
-
-    @cached_property
     def records(self) -> Columns:
         summary, ms, totals = self.summary, self._clock.ms, self.summary.rhythm.totals
         intervals, points = self._intervals(self.points[:, -1]), self.points[:, -1]
@@ -89,7 +79,9 @@ class Measurements:
         )
         lower_qt, upper_qt = summary.rhythm.qt_quartiles()
         t_peak = np.where(np.isnan(intervals["qt_ms"]), np.nan, points[:, T, PEAK])
-        p_axis, qrs_axis, t_axis = frontal_axes_deg(self.areas)
+        areas = self._by_standard_lead("p_area", "qrs_area", "t_area")
+        heights = np.fmax.reduce(np.abs(self._by_standard_lead(*DEFLECTIONS)), axis=1)
+        p_axis, qrs_axis, t_axis = frontal_axes_deg(areas * (1000 / self._clock.human_fs), heights)
         columns = {
             "heart_rate_bpm": 60_000 / rr_ms,
             "rr_ms": rr_ms,
@@ -104,7 +96,7 @@ class Measurements:
             "qt_iqr_ms": ms(upper_qt - lower_qt),
             "j_tpeak_ms": ms(t_peak - points[:, QRS, OFFSET]),
             "tpeak_tend_ms": ms(points[:, T, OFFSET] - t_peak),
-            "qrs_t_angle_deg": spatial_angle_deg(self.areas[:, QRS], self.areas[:, T]),
+            "qrs_t_angle_deg": spatial_angle_deg(areas[:, QRS], areas[:, T]),
             **self._voltage_criteria(),
         }
         for name in _HUMAN_COLUMNS if self._clock.time_scale != 1 else ():
@@ -132,6 +124,13 @@ class Measurements:
         deepest = np.fmin.reduce([own["q"], own["s"], own["s_prime"]])
         up, down = np.fmax(ups, 0), -np.fmin([own["p_negative"], deepest, own["t_negative"]], 0)
         return self.summary.leads.by_standard_lead(_mean(up - down, up + down))
+
+    def _by_standard_lead(self, *names: str) -> Values:
+        """As (12, names, records). Leads of no known unit share one."""
+        leads = self.summary.leads
+        is_unknown = np.isnan(leads.mv_per_unit).all(axis=1, keepdims=True)
+        values = np.stack([self._measures[name] for name in names])
+        return leads.by_standard_lead(values * np.where(is_unknown, 1, leads.mv_per_unit))
 
     def _intervals(self, points: Values) -> Columns:
         onsets, offsets = self._clock.ms(points[..., ONSET]), self._clock.ms(points[..., OFFSET])

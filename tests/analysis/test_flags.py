@@ -74,4 +74,5 @@ def test_an_ecg_full_of_gaps_is_still_an_ecg():
     x = generate_ecg(20, 250).mv[:, 1] + HISS
     x[SECONDS % 3 > 0.8] = np.nan
     raised = flags_of(x, 250, "atrousnet")
-    assert "noisy" in raised and "not_ecg" not in raised
+    assert "noisy" in raised
+    assert "not_ecg" not in raised

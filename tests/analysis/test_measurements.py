@@ -87,6 +87,15 @@ def test_the_axes_point_where_the_dipole_does(degrees, leads):
     assert [row.p_axis_deg, row.qrs_axis_deg, row.t_axis_deg] == pytest.approx([degrees] * 3, abs=3)
 
 
+def test_a_flat_t_wave_has_no_axis():
+    x = ECG.mv.copy()
+    for (_, _, first), (_, _, last) in zip(ECG.truth["QRS"], ECG.truth["T"], strict=False):
+        x[first + 10 : last + 20, :6] *= 0.02
+    (row,) = measure(x).records.itertuples()
+    assert np.isnan(row.t_axis_deg)
+    assert np.isfinite([row.qt_ms, row.qrs_axis_deg]).all()
+
+
 @pytest.mark.parametrize("leads", [None, ["II", "V5"], ["II", "ii"]])
 def test_an_axis_takes_two_limb_leads(leads):
     assert measure(ECG.mv[:, [1, 10]], leads=leads).records["qrs_axis_deg"].isna().all()

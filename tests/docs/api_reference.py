@@ -1,5 +1,6 @@
 """Makes docs/api.md from the public names' docstrings: `python -m tests.docs.api_reference`."""
 
+import argparse
 import inspect
 import re
 from functools import cached_property
@@ -58,4 +59,5 @@ def _table(kind, rows):
 
 
 if __name__ == "__main__":
+    argparse.ArgumentParser(description=__doc__).parse_args()
     (ROOT / PAGE).write_text(reference(), encoding="utf-8")

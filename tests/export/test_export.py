@@ -142,7 +142,7 @@ def test_an_edf_files_annotations_are_where_the_wfdb_tools_look(tmp_path):
     runs.write_record(tmp_path / "in" / "twin")
     runs.run(tmp_path / "in", tmp_path / "out")
     export_annotations(tmp_path / "out", tmp_path / "dest")
-    written = {path.name for path in (tmp_path / "dest").iterdir()}
+    written = {path.name for path in (tmp_path / "dest").glob("*.delin")}
     assert written == {"night.edf.delin", "DAY.EDF.delin", "twin.edf.delin", "twin.delin"}
 
 

@@ -4,6 +4,7 @@ The backends share their constants, so the tests of equality cannot see a change
 deliberate one, run `python -m tests.golden.rows` and commit rows.json with it.
 """
 
+import argparse
 import hashlib
 import json
 from pathlib import Path
@@ -48,6 +49,7 @@ def digests(method):
 
 
 if __name__ == "__main__":
+    argparse.ArgumentParser(description=__doc__).parse_args()
     rows = {name: digests(name) for name in METHOD_NAMES}
     if rows != json.loads(PINNED.read_text()) and gpu_delin.__version__ != ROWS_VERSION:
         raise SystemExit("The rows have changed: first set ROWS_VERSION to this version.")
