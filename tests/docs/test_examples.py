@@ -1,13 +1,16 @@
 """Every example in the README and docs/ runs on generated data or, if it cannot, is parsed.
 
-A page's examples run in order, in a folder of their own that holds what inputs.py writes.
+A page's examples run in order, in a folder of their own that holds what inputs.py writes. A block
+of text right after one of Python is what that prints.
 """
 
 import ast
 import inspect
+import io
 import re
 import shutil
 import tomllib
+from contextlib import redirect_stdout
 from pathlib import Path
 
 import pytest
@@ -30,12 +33,17 @@ ONLY_PARSED = re.compile(
 
 def check_page(text):
     settings = None  # the last block of TOML, for a --params that follows
+    printed = None
     for token in MarkdownIt().enable("table").parse(text):
         try:
             if token.type in ("fence", "code_block"):
                 language = token.info or "sh"
                 settings = token.content if language == "toml" else settings
-                check_block(language, token.content, settings)
+                if language == "text" and printed is not None:
+                    assert token.content.split() == printed.split(), printed
+                with redirect_stdout(io.StringIO()) as stdout:
+                    check_block(language, token.content, settings)
+            printed = stdout.getvalue() if token.info == "python" else None
             for code in (each for each in token.children or () if each.type == "code_inline"):
                 check_mention(code.content)
         except (Exception, SystemExit) as error:
@@ -119,6 +127,7 @@ def test_the_examples_work(page):
         "```sh\ncurl something\n```",
         "```python\nimport gpu_delin\ngpu_delin.open('nowhere')\n```",
         "```python\nfrom dask_cuda import x\ngpu_delin.run('a', 'b', fast=True)\n```",
+        "```python\nprint(1)\n```\n\n```text\n2\n```",
         "```toml\nfast = true\n```",
         "```r\nlibrary(arrow)\n```",
         "    gpu-delin info --fast",
