@@ -61,9 +61,12 @@ foreach(kernel IN LISTS KERNELS)
     add_native(${name}_${instruction_set} ${KERNEL_FOLDER}/${kernel} ${FLAGS_${instruction_set}})
   endforeach()
 endforeach()
-if(TARGET_IS_X86_64)
-  foreach(name network marking)
-    add_native(methods_atrousnet_${name}_vnni ${KERNEL_FOLDER}/methods/atrousnet/${name}.cu
-               ${FLAGS_avx512} -mavx512vnni)
-  endforeach()
-endif()
+check_cxx_symbol_exists(__aarch64__ "" TARGET_IS_AARCH64)
+foreach(name network marking)  # the files that multiply bytes
+  set(source ${KERNEL_FOLDER}/methods/atrousnet/${name}.cu)
+  if(TARGET_IS_X86_64)
+    add_native(methods_atrousnet_${name}_vnni ${source} ${FLAGS_avx512} -mavx512vnni)
+  elseif(TARGET_IS_AARCH64 AND CMAKE_SYSTEM_NAME STREQUAL "Linux")  # Apple's baseline has them
+    add_native(methods_atrousnet_${name}_dotprod ${source} -march=armv8.2-a+dotprod)
+  endif()
+endforeach()

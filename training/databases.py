@@ -1,4 +1,4 @@
-"""Reading the training records of LUDB, RDB, QTDB and MIT-BIH, and the noise of NSTDB."""
+"""Reading the training records of LUDB, RDB, QTDB and MIT-BIH: those marked by people."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.signal import resample_poly
 
 from cpu_ref.methods.atrousnet.features import RATE_HZ
-from cpu_ref.methods.atrousnet.network import BEAT
+from cpu_ref.methods.atrousnet.topology import BEAT
 from cpu_ref.preprocess import preprocess
 from cpu_ref.types import KIND_NAMES, KINDS, QRS, Floats, Ints, P, T
 from training.labels import (
@@ -22,6 +22,7 @@ from training.labels import (
     from_waves,
     mark,
     mark_beat,
+    mark_peaks,
     mark_wave,
     samples,
 )
@@ -46,13 +47,17 @@ def training_records(data: Path, database: str) -> Iterator[Path]:
 def read_signal(path: Path) -> tuple[Floats, float]:
     """Return the conditioned signal at SOURCE_HZ, and how many of its samples make an original."""
     record = wfdb.rdrecord(str(path))
-    raw, step = record.p_signal.astype(np.float32), int(PIECE_S * record.fs)
-    pieces = [
-        preprocess(raw[start : start + step], record.fs, RATE_HZ).window.signal
-        for start in range(0, len(raw), step)
-    ]
-    signal = resample_poly(np.concatenate(pieces, axis=1), SOURCE_HZ // RATE_HZ, 1, axis=1)
-    return np.ascontiguousarray(signal, np.float32), SOURCE_HZ / record.fs
+    return at_source_rate(conditioned(record.p_signal, record.fs)), SOURCE_HZ / record.fs
+
+
+def conditioned(raw: NDArray[Any], fs: float) -> Floats:
+    raw, step = raw.astype(np.float32), int(PIECE_S * fs)
+    pieces = [preprocess(raw[i : i + step], fs, RATE_HZ) for i in range(0, len(raw), step)]
+    return np.concatenate([piece.window.signal for piece in pieces], axis=1)
+
+
+def at_source_rate(signal: Floats) -> Floats:
+    return np.ascontiguousarray(resample_poly(signal, SOURCE_HZ // RATE_HZ, 1, axis=1), np.float32)
 
 
 def read_waves(path: Path, extension: str, scale: float) -> Waves:
@@ -106,25 +111,20 @@ def mitdb(data: Path) -> Iterator[Recording]:
         is_beat = np.isin(symbols, BEAT_SYMBOLS)
         fused, leads = np.zeros(signal.shape[1], np.uint8), np.zeros(signal.shape, np.uint8)
         if path.with_suffix(".pwave").exists():
-            _mark_peaks(fused, P, read_waves(path, "pwave", scale)[P][:, 1], 16, 100)
+            mark_peaks(fused, P, read_waves(path, "pwave", scale)[P][:, 1], 16, 100)
         changes = np.flatnonzero(symbols == "+")
         for i, stop in zip(changes, [*at[changes[1:]], len(fused)], strict=True):
             if notes.aux_note[i].rstrip("\0") in RHYTHMS_WITHOUT_P:
                 mark(fused, P, at[i], stop, False)
-        _mark_peaks(fused, QRS, at[is_beat], 16, 140)
+        mark_peaks(fused, QRS, at[is_beat], 16, 140)
         for peak in at[is_beat]:
             mark_beat(leads[0], peak)  # The marks follow the first lead.
         for start, stop in zip(at[symbols == "["], at[symbols == "]"], strict=True):
-            mark(fused, QRS, start, stop, None)  # ventricular flutter
+            for kind in KINDS:  # Ventricular flutter has no ordinary waves.
+                mark(fused, kind, start, stop, False)
             mark(leads, BEAT, start, stop, None)
-        artefacts = at[np.isin(symbols, ["|", "~", "x"])]
+        artefacts = at[np.isin(symbols, ["|", "~", "x", "!"])]
         yield Recording(signal, fused, leads, _varied(at[is_beat], symbols[is_beat], artefacts))
-
-
-def noises(data: Path) -> Floats:
-    """Return rows of baseline, muscle and electrode noise, conditioned, each with an SD of 1."""
-    rows = np.concatenate([read_signal(data / "nstdb" / name)[0] for name in ("bw", "ma", "em")])
-    return rows / rows.std(axis=1, keepdims=True)
 
 
 def _resting(signal: Floats, waves: Waves, leads: Labels) -> Recording:
@@ -178,17 +178,6 @@ def _mark_chosen_beats(labels: Labels, waves: Waves) -> None:
             else:
                 mark(labels, kind, onset - samples(100), offset + samples(40), False)
                 mark_wave(labels, kind, onset, offset)
-
-
-def _mark_peaks(
-    labels: Labels, kind: int, peaks: NDArray[Any], inner_ms: int, outer_ms: int
-) -> None:
-    """Label a record in which every wave of a kind is marked, but by its peak alone."""
-    mark(labels, kind, 0, len(labels), False)
-    for peak in peaks:
-        mark(labels, kind, peak - samples(outer_ms), peak + samples(outer_ms), None)
-    for peak in peaks:
-        mark_wave(labels, kind, peak - samples(inner_ms), peak + samples(inner_ms))
 
 
 def _varied(beats: Ints, symbols: NDArray[np.str_], artefacts: Ints) -> Ints:

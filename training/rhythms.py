@@ -10,17 +10,19 @@ from numpy.random import Generator
 
 from cpu_ref.types import QRS, Floats, Ints, P, T
 from training.atria import SKIRT, Atria, PWave, lift_p_wave
-from training.labels import Labels, Recording, bits, mark, samples
+from training.labels import Labels, Recording, bits, inside, mark, samples
 
 RHYTHMS = {
-    "sinus": 0.45,  # at another rate, with another PR interval, and with pauses
-    "second-degree block": 0.13,
+    "sinus": 0.36,  # at another rate, with another PR interval, and with pauses
+    "tachycardia": 0.14,  # each P wave close upon the T wave before it, or on its end
+    "second-degree block": 0.11,
     "complete block": 0.08,
-    "fibrillation": 0.24,
+    "fibrillation": 0.21,
     "flutter": 0.05,
     "junctional": 0.05,
 }
 LENGTH = samples(10_000)
+MAX_OVERLAP = samples(80)  # of a P wave with the T wave before it, for it to count as seen
 BORROWED_SHARE = 0.65  # of P waves come from another record
 
 
@@ -42,6 +44,8 @@ def rebuild(source: Recording, atria: Atria, rng: Generator) -> Recording:
 
     rhythm = str(rng.choice(list(RHYTHMS), p=list(RHYTHMS.values())))
     sinus_rr = float(np.median(np.diff(beats[:, 2])))
+    if rhythm == "tachycardia":
+        sinus_rr = float(np.median(beats[:, 4] - beats[:, 2])) + p_waves[0].lead_in
     rr = _intervals(rhythm, sinus_rr, rng)
     signal, labels, onsets = _lay_out(signal, labels, beats, rr)
     if rhythm == "fibrillation":
@@ -68,6 +72,8 @@ def _intervals(rhythm: str, sinus_rr: float, rng: Generator) -> Ints:
     count = 40
     if rhythm == "fibrillation":
         rr = sinus_rr * rng.uniform(0.7, 1.3) * np.exp(rng.normal(0, 0.22, count))
+    elif rhythm == "tachycardia":
+        rr = np.full(count, sinus_rr + rng.uniform(-MAX_OVERLAP, samples(30)))
     elif rhythm == "complete block":
         rr = np.full(count, rng.uniform(samples(1200), samples(2200)))
     else:
@@ -105,7 +111,9 @@ def _p_starts(rhythm: str, onsets: Ints, lead_in: int, rng: Generator) -> Ints:
     if rhythm == "complete block":
         step = int(rng.integers(samples(600), samples(1000)))
         return np.arange(int(rng.integers(step)), LENGTH, step)
-    starts = onsets - lead_in - samples(float(rng.choice([0, 0, rng.uniform(0, 180)])))
+    if rhythm == "tachycardia":
+        return onsets - lead_in
+    starts = onsets - lead_in - samples(float(rng.choice([0, 0, rng.uniform(0, 240)])))
     if rhythm == "sinus":
         return starts
     gaps = np.diff(starts)
@@ -118,7 +126,10 @@ def _place_p_wave(signal: Floats, labels: Labels, wave: PWave, start: int, gain:
     if start < 0 or stop > signal.shape[1]:
         return
     signal[:, start:stop] += gain * wave.signal
-    hidden = (labels[-1, start:stop] & (1 << QRS | 1 << T)).astype(bool).mean() > 0.2
+    under = labels[-1, start:stop]
+    in_t = inside(under, T)
+    hidden = inside(under, QRS).any() or in_t[-1] or in_t.sum() > MAX_OVERLAP + SKIRT
     mark(labels, P, start, stop - 1, None)
     if not hidden:
         labels[:, start:stop] |= wave.labels & bits(P)
+        labels[:, start:stop][inside(wave.labels, P)] &= 0xFF ^ 1 << T  # The T ends at the P.

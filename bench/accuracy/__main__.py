@@ -7,11 +7,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from bench.accuracy.held_out import DATABASE_OF, held_out, held_out_records, waves_of
 from bench.pages import DOCS, markdown_table, publish, table_parser
 from gpu_delin.evaluation import CSE_TOLERANCES_MS, Evaluation, evaluate
 from gpu_delin.evaluation.printing import number
 from gpu_delin.stages.methods import METHOD_NAMES
+from training.held_out import DATABASE_OF, held_out, held_out_records, waves_of
 
 PAGE = DOCS / "accuracy.md"
 BOUNDARY_PROTOCOLS = ("ludb", "ludb-fused", "rdb", "qtdb", "qtdb-best")

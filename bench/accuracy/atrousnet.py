@@ -4,19 +4,17 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import wfdb
 from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy.signal import resample_poly
 
-from bench.accuracy.held_out import DATABASE_OF, Names, held_out, named_records, waves_of
 from bench.pages import DOCS, markdown_table, publish, table_parser
 from cpu_ref.types import KIND_NAMES
-from gpu_delin.evaluation import evaluate
 from gpu_delin.io.readers.in_memory import array_record
+from training.held_out import DATABASE_OF, held_out, score, waves_of
 
-PAGE = DOCS / "methods" / "atrousnet.md"
+PAGE = DOCS / "accuracy.md"
 FS = 500
 STEADY_MS = 30
 MIN_RR_TO_HALVE = FS * 60 / 110  # samples
@@ -63,17 +61,10 @@ DISTURBANCES: dict[str, tuple[Disturbance, int, int]] = {
 }
 
 
-def waves_by_database(data: Path, names: Names) -> dict[str, pd.DataFrame]:
-    return {
-        database: waves_of(named_records(data / database, records), "atrousnet")
-        for database, records in names.items()
-    }
-
-
-def accuracy_table(data: Path, names: Names, waves: Mapping[str, pd.DataFrame]) -> str:
+def accuracy_table(data: Path) -> str:
     rows = []
-    for protocol, database in DATABASE_OF.items():
-        scored = evaluate(waves[database], data / database, protocol, names[database])
+    for protocol in DATABASE_OF:
+        scored = score(data, "atrousnet", protocol)
         f1, mae_ms = scored.summary["f1"], scored.summary["mae_ms"]
         rows.append([f"`{protocol}`", str(scored.n_records), f"{f1:.2f}", f"{mae_ms:.1f}"])
     return markdown_table(["protocol", "records", "F1 %", "MAE ms"], rows)
@@ -145,10 +136,8 @@ def steadiness_table(data: Path) -> str:
 
 
 def main() -> None:
-    args = table_parser("atrousnet", __doc__, "ludb/, qtdb/, rdb/ and mitdb/").parse_args()
-    names = {database: held_out(args.data / database) for database in DATABASE_OF.values()}
-    accuracy = accuracy_table(args.data, names, waves_by_database(args.data, names))
-    publish(PAGE, "accuracy", accuracy, write=args.write)
+    args = table_parser("accuracy.atrousnet", __doc__, "ludb/, qtdb/, rdb/ and mitdb/").parse_args()
+    publish(PAGE, "accuracy", accuracy_table(args.data), write=args.write)
     publish(PAGE, "steadiness", steadiness_table(args.data), write=args.write)
 
 

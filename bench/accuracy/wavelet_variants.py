@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from bench.accuracy.held_out import DATABASE_OF, held_out, held_out_records, waves_of
 from bench.pages import DOCS, markdown_table, publish, table_parser
 from cpu_ref.methods.kalyakulina import parameters as kalyakulina
 from cpu_ref.methods.vitek import parameters as vitek
-from gpu_delin.evaluation import CSE_TOLERANCES_MS, Evaluation, evaluate
+from gpu_delin.evaluation import CSE_TOLERANCES_MS
+from training.held_out import score
 
 PROTOCOLS = {"kalyakulina": ("ludb", "qtdb-best"), "vitek": ("ludb-fused",)}
 VARIANTS: dict[str, dict[str, Mapping[str, Any]]] = {
@@ -23,12 +23,6 @@ VARIANTS: dict[str, dict[str, Mapping[str, Any]]] = {
         "as printed, QRS left in": vitek.AS_PRINTED | {"remove_qrs": False},
     },
 }
-
-
-def score(data: Path, method: str, protocol: str, parameters: Mapping[str, Any]) -> Evaluation:
-    database = data / DATABASE_OF[protocol]
-    waves = waves_of(held_out_records(database), method, parameters)
-    return evaluate(waves, database, protocol, held_out(database))
 
 
 def figures_table(data: Path, method: str) -> str:
@@ -49,11 +43,10 @@ def figures_table(data: Path, method: str) -> str:
 
 
 def main() -> None:
-    args = table_parser("wavelet_variants", __doc__, "ludb/ and qtdb/").parse_args()
+    args = table_parser("accuracy.wavelet_variants", __doc__, "ludb/ and qtdb/").parse_args()
     for method in VARIANTS:
         print(method)
-        page = DOCS / "methods" / f"{method}.md"
-        publish(page, "figures", figures_table(args.data, method), write=args.write)
+        publish(DOCS / "accuracy.md", method, figures_table(args.data, method), write=args.write)
 
 
 if __name__ == "__main__":

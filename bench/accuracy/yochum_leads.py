@@ -6,13 +6,13 @@ from typing import Any
 
 import wfdb
 
-from bench.accuracy.held_out import held_out, waves_of
 from bench.pages import DOCS, markdown_table, publish, table_parser
 from cpu_ref.methods.yochum import AS_PRINTED
 from gpu_delin.evaluation import Evaluation, evaluate
 from gpu_delin.io.readers.in_memory import array_record
+from training.held_out import held_out, waves_of
 
-PAGE = DOCS / "methods" / "yochum.md"
+PAGE = DOCS / "accuracy.md"
 WAVES = ("QRS", "T", "P")
 MEASURES = ("se", "sp", "youden", "accuracy")
 PAPER_TABLE_1 = {
@@ -82,7 +82,7 @@ def _joined(*figures: float) -> str:
 
 
 def main() -> None:
-    args = table_parser("yochum_leads", __doc__, "ludb/").parse_args()
+    args = table_parser("accuracy.yochum_leads", __doc__, "ludb/").parse_args()
     ludb = Ludb(args.data / "ludb")
     tables = {"additions": additions_table, "samples": samples_table, "leads": leads_table}
     for name, make_table in tables.items():

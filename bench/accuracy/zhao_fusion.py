@@ -10,15 +10,15 @@ from numpy.typing import NDArray
 from scipy.signal import resample_poly
 
 import gpu_delin
-from bench.accuracy.held_out import held_out, held_out_records, waves_of
 from bench.pages import DOCS, markdown_table, publish, table_parser
 from gpu_delin.evaluation import evaluate, read_reference
 from gpu_delin.evaluation.matching import match_points
 from gpu_delin.evaluation.tallies import ErrorTally, Figures
+from training.held_out import held_out, held_out_records, waves_of
 
 Signal = NDArray[np.float64]  # (samples, leads)
 
-PAGE = DOCS / "methods" / "zhao.md"
+PAGE = DOCS / "accuracy.md"
 FUSIONS = {"one window": {}, "two windows": {"fusion_window_ms": 100, "blind_window_ms": 250}}
 PAPER = {  # Se, PPV and DER on the St Petersburg database
     (True, "one window"): (99.63, 99.97, 0.39),
@@ -69,7 +69,7 @@ def score_mitdb(database: Path, params: Mapping[str, Any]) -> Figures:
 
 
 def main() -> None:
-    args = table_parser("zhao_fusion", __doc__, "ludb/, mitdb/ and nstdb/").parse_args()
+    args = table_parser("accuracy.zhao_fusion", __doc__, "ludb/, mitdb/ and nstdb/").parse_args()
     ludb = {"LUDB": list(ludb_cases(args.data, None))}
     ludb |= {f"LUDB, {snr} dB": list(ludb_cases(args.data, snr)) for snr in SNRS_DB}
     rows = []

@@ -1,4 +1,4 @@
-// Which of the instruction sets in native.py this CPU and its operating system can run.
+// Which of the instruction sets in host_libraries.py this CPU and its operating system can run.
 #include "portable/block.h"
 
 #ifdef __x86_64__
@@ -17,6 +17,10 @@ EXPORTED int cpu_level() {
     if (!has(saved, ZMM_SAVED) || !has(b, avx512)) return 1;
     return has(c, bit_AVX512VNNI) ? 3 : 2;
 }
+#elif defined(__aarch64__) && defined(__linux__)
+#include <sys/auxv.h>
+
+EXPORTED int cpu_level() { return getauxval(AT_HWCAP) & HWCAP_ASIMDDP ? 1 : 0; }
 #else
 EXPORTED int cpu_level() { return 0; }
 #endif

@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import platform
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -10,7 +11,10 @@ import gpu_delin
 from gpu_delin.errors import BackendError
 
 ISA_VARIABLE = "GPU_DELIN_ISA"
-INSTRUCTION_SETS = ("baseline", "avx2", "avx512", "vnni")  # each needs more than the one before
+# Each needs more than the one before.
+X86_SETS, ARM_SETS = ("baseline", "avx2", "avx512", "vnni"), ("baseline", "dotprod")
+INSTRUCTION_SETS = ARM_SETS if platform.machine() == "aarch64" else X86_SETS
+WITHOUT_DOT_PRODUCTS = {"vnni": "avx512", "dotprod": "baseline"}  # for files with no use for them
 
 
 @cache
@@ -33,8 +37,8 @@ def chosen_instruction_set() -> str:
 def entry_point(file: str, kernel: str, instruction_set: str) -> Callable[[int, bytes], None]:
     """Return a function of the number of blocks and the packed arguments. It releases the GIL."""
     file = file.replace("/", "_")
-    if instruction_set == "vnni" and not _built(f"{file}_vnni"):
-        instruction_set = "avx512"  # only files that multiply integers have a use for VNNI
+    if not _built(f"{file}_{instruction_set}"):
+        instruction_set = WITHOUT_DOT_PRODUCTS.get(instruction_set, instruction_set)
     function = getattr(_library(f"{file}_{instruction_set}"), f"launch_{kernel}")
     function.argtypes = (ctypes.c_int64, ctypes.c_char_p)
     function.restype = None

@@ -8,7 +8,7 @@ import cpu_ref
 from gpu_delin.devices.signatures import KERNEL_FOLDER
 
 # These are being replaced.
-LEAVING = {"methods/atrousnet/conv.h", "methods/atrousnet/int16.h", "postprocess/medians.h"}
+LEAVING = {"postprocess/medians.h"}
 
 
 def reference_of(file):

@@ -36,7 +36,7 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_readme_has_the_measured_accuracy():
-    measured = table_in("docs/methods/atrousnet.md", "accuracy")
+    measured = table_in("docs/accuracy.md", "accuracy")
     rows = re.findall(r"\| (`[\w-]+`) \| ([\d.]+) \| ([\d.]+) \|", read("README.md"))
     assert len(rows) == 5
     assert rows == [(protocol, *measured[protocol][-2:]) for protocol, _, _ in rows]

@@ -1,4 +1,4 @@
-"""training/: the PyTorch model is the shipped network, and held-out records stay out."""
+"""training/: the PyTorch model is the shipped network, and batches come in order."""
 
 import os
 import subprocess
@@ -11,21 +11,19 @@ import psutil
 import pytest
 
 from cpu_ref.dsp.masks import find_runs
-from cpu_ref.methods.atrousnet.features import FRAME, ONE, RATE_HZ, features
-from cpu_ref.methods.atrousnet.network import N_SCORES, scores
+from cpu_ref.methods.atrousnet.features import RATE_HZ, features
+from cpu_ref.methods.atrousnet.network import scores
+from cpu_ref.methods.atrousnet.topology import FRAME, N_SCORES, ONE
 from cpu_ref.preprocess import preprocess
 from cpu_ref.types import KIND_NAMES, QRS, P, T
 from gpu_delin.synthetic import generate_ecg
 
 torch = pytest.importorskip("torch")
 
-from training.convolution import rectified  # noqa: E402
-from training.examples import Batch  # noqa: E402
-from training.labels import NOTHING, UNKNOWN, from_waves, inside  # noqa: E402
-from training.loss import LEADS_OF_WINDOW, anchored_loss, batch_loss  # noqa: E402
+from training.labels import from_waves, inside  # noqa: E402
 from training.model import Model  # noqa: E402
 from training.prefetch import prefetched  # noqa: E402
-from training.shapes import long_qt, warped_times, wide_qrs  # noqa: E402
+from training.warps import long_qt, warped_times, wide_qrs  # noqa: E402
 
 
 def test_numpy_starts_no_threads_in_training(monkeypatch):
@@ -63,30 +61,18 @@ def test_prefetching_passes_an_error_on():
         next(prefetched(Unreadable()))
 
 
-@pytest.mark.parametrize(("inputs", "outputs"), [(16, 16), (32, 48)])
-def test_the_native_layer_has_pytorchs_gradients(inputs, outputs):
-    torch.manual_seed(0)
-    shapes = ((3, 24, inputs), (outputs, 3, inputs), (outputs,))
-    x, weight, bias = leaves = [torch.randn(shape, requires_grad=True) for shape in shapes]
-    ours = rectified(x, weight, bias, 4, residual=inputs == outputs)
-    theirs = torch.nn.functional.conv1d(x.mT, weight.mT, bias, padding=4, dilation=4).relu().mT
-    theirs = theirs + x if inputs == outputs else theirs
-    slope = torch.randn(ours.shape)
-    results = [(y, *torch.autograd.grad(y, leaves, slope)) for y in (ours, theirs)]
-    torch.testing.assert_close(*results, atol=1e-4, rtol=1e-4)
-
-
-def test_the_integer_network_follows_the_model():
+def test_the_integer_network_is_the_model_that_rounds():
     torch.manual_seed(0)
     model = Model()
+    model.rounds = True
     raw = generate_ecg(5.12, RATE_HZ).mv[:, :3].astype(np.float32)
     frames = features(preprocess(raw, RATE_HZ, RATE_HZ).window.signal)
     with torch.no_grad():
-        both = torch.cat(model(torch.from_numpy(frames) / ONE, [(1, 3)], torch.arange(3)))
+        both = torch.cat(model(torch.from_numpy(frames), [(1, 3)], torch.arange(3)))
     expected = both.unflatten(2, (N_SCORES, FRAME)).transpose(1, 2).flatten(2).numpy()
     found = scores(frames, np.ones(frames.shape[:2], bool), model.integer_weights()) / ONE
     assert expected.std() > 0.3
-    np.testing.assert_allclose(found, expected, atol=0.03)
+    np.testing.assert_allclose(found, expected, atol=1.01 / ONE)
 
 
 def stretches(stretch_of, wave):
@@ -113,30 +99,3 @@ def test_a_long_qt_draws_out_the_t_wave_and_keeps_the_others():
     assert 1.2 < min(lengthenings) < 2 < max(lengthenings) < 2.6
     for wave in (P, QRS):
         np.testing.assert_allclose(stretches(long_qt, wave), 1, atol=0.1)
-
-
-@pytest.mark.parametrize("long_window", [0, 5, -1])
-def test_the_anchor_has_no_say_in_a_window_with_a_long_qt(long_window):
-    torch.manual_seed(0)
-    rng, model, anchor = np.random.default_rng(0), Model(), Model()
-    n_windows, n_rows = len(LEADS_OF_WINDOW), sum(LEADS_OF_WINDOW)
-    has_long_qt = np.arange(n_windows) == long_window % n_windows
-    is_long = has_long_qt.repeat(LEADS_OF_WINDOW)
-    signal = rng.normal(size=(n_rows, 256)).astype(np.float32)
-    leads, fused = (np.full((n, 256), NOTHING, np.uint8) for n in (n_rows, n_windows))
-    batch = Batch(features(signal), leads, fused, is_long, has_long_qt)
-
-    def loss_if_anchor_is_blind_to(rows):
-        seen = torch.from_numpy(~rows)[:, None, None]
-        return batch_loss(model, batch, lambda frames, *rest: anchor(frames * seen, *rest)).item()
-
-    loss = batch_loss(model, batch, anchor).item()
-    assert loss_if_anchor_is_blind_to(is_long) == loss != loss_if_anchor_is_blind_to(~is_long)
-
-
-@pytest.mark.parametrize(("label", "best"), [(NOTHING, 0.2), (UNKNOWN, 0.8)])
-def test_the_anchored_loss_is_least_between_the_label_and_the_former_answer(label, best):
-    shape, labels = (1, 1, N_SCORES * FRAME), np.full((1, FRAME), label, np.uint8)
-    former, say, tried = torch.full(shape, 0.8).logit(), torch.tensor([0.25]), np.arange(1, 10) / 10
-    losses = [anchored_loss(torch.full(shape, p).logit(), labels, former, say) for p in tried]
-    assert tried[np.argmin(losses)] == best

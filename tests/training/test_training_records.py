@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pytest
 
-from bench.accuracy import folds
-from bench.accuracy.folds import fold_of, link_without
 from cpu_ref.methods.atrousnet import network
 from gpu_delin.errors import BackendError
+from training import folds
 from training.databases import training_records
+from training.folds import fold_of, link_without
 
 
 @pytest.fixture

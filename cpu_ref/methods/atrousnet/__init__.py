@@ -7,10 +7,12 @@ fused scores, and marking.py measures them in each lead. training/ makes the wei
 import numpy as np
 
 from cpu_ref.methods.atrousnet.decoding import find_waves
-from cpu_ref.methods.atrousnet.features import FRAME, RATE_HZ, features
+from cpu_ref.methods.atrousnet.features import RATE_HZ, features
 from cpu_ref.methods.atrousnet.marking import TICKS, fused_marks, lead_marks
-from cpu_ref.methods.atrousnet.network import Weights, scores, shipped_weights
+from cpu_ref.methods.atrousnet.network import scores, shipped_weights
 from cpu_ref.methods.atrousnet.parameters import Parameters, Rules
+from cpu_ref.methods.atrousnet.topology import FRAME
+from cpu_ref.nn.conv import Weights
 from cpu_ref.types import (
     BLOCKS_PER_SECOND,
     KINDS,
@@ -44,9 +46,8 @@ def decode(window: CleanWindow, scored: Ints, rules: Rules) -> WaveLists:
     marks = no_waves(n_leads)
     spans, tracks = find_waves(scored[-1], rules)
     for kind in KINDS:
-        found = [lead_marks(window, i, kind, spans[kind], scored[i]) for i in range(n_leads)]
-        leads, lead_scores = [rows for rows, _ in found], [lead_score for _, lead_score in found]
-        marks[-1][kind] = fused_marks(kind, spans[kind], tracks[kind], leads, lead_scores)
+        leads = [lead_marks(window, i, kind, spans[kind], scored[i]) for i in range(n_leads)]
+        marks[-1][kind] = fused_marks(kind, spans[kind], tracks[kind], leads)
         for lead, rows in enumerate(leads):
             marks[lead][kind] = rows[rows["peak"] != NONE]
     return marks

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cpu_ref.dsp.masks import find_runs
-from cpu_ref.methods.atrousnet.features import ONE, RATE_HZ
-from cpu_ref.methods.atrousnet.network import LIMIT
+from cpu_ref.methods.atrousnet.features import RATE_HZ
 from cpu_ref.methods.atrousnet.parameters import Rules
+from cpu_ref.methods.atrousnet.topology import ONE
+from cpu_ref.nn.conv import LIMIT
 from cpu_ref.types import QRS, Ints, P, T
 
 SAMPLE_MS = 1000 // RATE_HZ

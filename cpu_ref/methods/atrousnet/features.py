@@ -1,14 +1,11 @@
 """The network's input: slopes at six scales, compressed, four samples to a frame."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from cpu_ref.types import Floats
+from cpu_ref.methods.atrousnet.topology import COARSE, FRAME
+from cpu_ref.types import Floats, Ints
 
 RATE_HZ = 250
-FRAME = 4  # samples
-COARSE = 4  # frames in a step of the network's slowest stream
-ONE = 256  # the integer that stands for an activation of 1
 
 # For each level, the samples of a frame at which its slope is read. Slower levels need fewer.
 SLOPE_PHASES = ((0, 1, 2, 3), (0, 1, 2, 3), (0, 2), (1, 3), (2,), (2,))
@@ -16,13 +13,11 @@ HEIGHT_LEVEL, HEIGHT_PHASES = 2, (0, 2)
 REACH = 2 ** len(SLOPE_PHASES) - 1  # samples to either side that a feature depends on
 
 # The square root lifts a P wave towards the QRS; below the knee it is nearly linear.
-KNEE_ROOT = np.float32(1 / 16)
-GAIN = np.float32(4 * ONE)
-
-Activations = NDArray[np.int16]
+KNEE_ROOT, GAIN = np.float32(1 / 32), np.float32(56)
+LARGEST = 63  # seven bits with the sign, as an activation has
 
 
-def features(signal: Floats) -> Activations:
+def features(signal: Floats) -> Ints:
     """Turn (leads, samples) into (leads, frames, 16). The last sample fills up a coarse step."""
     filler = -signal.shape[1] % (FRAME * COARSE)
     n_samples = signal.shape[1] + filler
@@ -43,6 +38,6 @@ def features(signal: Floats) -> Activations:
     return _compress(np.stack(slopes + heights, axis=-1))
 
 
-def _compress(values: Floats) -> Activations:
-    size = (np.sqrt(np.abs(values) + KNEE_ROOT * KNEE_ROOT) - KNEE_ROOT) * GAIN
-    return np.copysign(size, values).astype(np.int16)
+def _compress(values: Floats) -> Ints:
+    size = (np.sqrt(np.abs(values) + KNEE_ROOT * KNEE_ROOT) - KNEE_ROOT) * GAIN + np.float32(0.5)
+    return np.copysign(np.minimum(size, LARGEST), values).astype(np.int8)

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from cpu_ref.methods.atrousnet.features import ONE
+from cpu_ref.methods.atrousnet.topology import ONE
 from cpu_ref.parameters import MethodParameters, parameter
 
 PROBABILITY = (0.01, 0.99)

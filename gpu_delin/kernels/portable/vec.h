@@ -17,6 +17,7 @@ using IntVec = int;
 DEVICE Vec load(const float* from) { return *from; }
 DEVICE IntVec load(const int* from) { return *from; }
 DEVICE Vec load(const i16* from) { return *from; }
+DEVICE IntVec widened(const i16* from) { return *from; }
 DEVICE void store(float* to, Vec value) { *to = value; }
 DEVICE void store(int* to, IntVec value) { *to = value; }
 DEVICE Vec broadcast(float value) { return value; }
@@ -108,18 +109,6 @@ DEVICE Vec load_skewed(const float* aligned, int offset) {
     }
 #endif
     return load(aligned + offset);
-}
-
-// Lane i gets lane (i ^ bit) % LANES.
-DEVICE IntVec exchanged(IntVec v, int bit) {
-#if defined(__AVX512F__)
-    return IntVec(_mm512_maskz_permutexvar_epi32(0xffff, __m512i(lane_numbers() ^ bit), __m512i(v)));
-#elif defined(__AVX2__)
-    return IntVec(_mm256_permutevar8x32_epi32(__m256i(v), __m256i(lane_numbers() ^ bit)));
-#else
-    if (bit >= LANES) return v;
-    return bit == 1 ? IntVec{v[1], v[0], v[3], v[2]} : IntVec{v[2], v[3], v[0], v[1]};
-#endif
 }
 
 // Combines the lanes into one value. The order depends on LANES, so no float may be added.

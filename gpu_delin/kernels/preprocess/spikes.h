@@ -10,14 +10,17 @@ constexpr int LEADS_PER_WITNESS = 4;
 // Which of the LANES samples from `x` on are leaps, as bits.
 DEVICE u32 leaps_at(const float* x, float smallest, SpikeDurations durations) {
     const Vec here = load(x), foot = load(x - durations.rise);
-    const Vec rise = here - foot, height = vabs(rise);
+    const Vec rise = here - foot, height = vabs(rise), fall = here - load(x + durations.fall);
     const auto is_quiet = [&](int lag) {
         return QUIET_RATIO * vabs(load(x - durations.rise - lag) - foot) <= height;
     };
-    u32 leaps = lane_bits((height > smallest) & is_quiet(durations.rise) & is_quiet(durations.fall));
+    // Next to nothing passes these few tests, so the branch after them is foreseen.
+    const Vec before = vmax(vabs(load(x - 2 * durations.rise) - foot),
+                            vabs(load(x - durations.rise - durations.fall) - foot));
+    const Vec back = FALL_RATIO * (rise > 0.0f ? fall : -fall);
+    u32 leaps = lane_bits(vmax(QUIET_RATIO * before, broadcast(smallest)) <= (back >= height ? height : broadcast(0)));
     if (!leaps) return 0;
-    const Vec fall = here - load(x + durations.fall);
-    leaps &= lane_bits(FALL_RATIO * (rise > 0.0f ? fall : -fall) >= height);
+    leaps = lane_bits(height > smallest) & lane_bits(back >= height);
     for (int k = 0; leaps && k < durations.quiet; ++k) {
         const float* const later = x + durations.fall + k;
         const Vec later_rise = vabs(load(later + durations.rise) - load(later));

@@ -3,32 +3,37 @@
 import hashlib
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cpu_ref.methods.atrousnet import network
 from cpu_ref.methods.atrousnet.decoding import MAX_DIP
-from cpu_ref.methods.atrousnet.features import COARSE, FRAME
 from cpu_ref.methods.atrousnet.marking import PROBABILITIES
-from cpu_ref.methods.atrousnet.network import LEAD, N_SCORES, SLOW, TRUNK
 from cpu_ref.methods.atrousnet.parameters import Parameters, Rules
+from cpu_ref.methods.atrousnet.topology import COARSE, FRAME, LEAD, N_SCORES, SLOW, STACKS, TRUNK
 from cpu_ref.types import KINDS
 from gpu_delin.devices.base import Buffer, Queue
 from gpu_delin.devices.signatures import element_type
 from gpu_delin.stages.batch import Batch, WaveLists
+from gpu_delin.stages.nn import packed_stack
 
-# In frames, as in kernels/methods/atrousnet/network.cu.
-TILE, HALO, MARGIN, WIDEST_STRIP = 256, 4, 16, 64
-POOL_ROWS = LEAD + LEAD // 2 + 2
+# As in kernels/methods/atrousnet and kernels/nn.
+TILE, TILE_MARGIN, MAX_STRIP, NO_SLOPE = 640, 16, 32, 64
+POOL_ROWS = 3 * LEAD // 4 + 2
+MARGIN = max(TILE_MARGIN, *(layer.dilation for stack in STACKS.values() for layer in stack))
+HALOS = {
+    f"{name}_halo": sum(layer.dilation for layer in STACKS[name]) for name in ("encoder", "decoder")
+}
 
 
 @dataclass(frozen=True, slots=True)
 class Activations:
     encoded: Buffer
     pooled: Buffer
-    advice: Buffer
-    fused: Buffer
+    context: Buffer
+    scores: Buffer
     pitch: int
 
 
@@ -41,9 +46,10 @@ class FusedWaves:
 
 def delineate(queue: Queue, batch: Batch, parameters: Parameters) -> WaveLists:
     lists = WaveLists.for_batch(queue, batch)
-    activations = _run_network(queue, batch)
+    stacks = {name: queue.constant(stack) for name, stack in _packed_stacks().items()} | HALOS
+    activations = _run_network(queue, batch, stacks)
     found = _find_waves(queue, batch, activations, Rules.of(parameters), lists.capacity)
-    _mark(queue, batch, activations, found, lists)
+    _mark(queue, batch, stacks, activations, found, lists)
     return lists
 
 
@@ -52,35 +58,36 @@ def weights_digest() -> str:
     return hashlib.sha256(network.WEIGHTS_FILE.read_bytes()).hexdigest()
 
 
-def _run_network(queue: Queue, batch: Batch) -> Activations:
+def _run_network(queue: Queue, batch: Batch, stacks: dict[str, Any]) -> Activations:
     windows, n_frames = batch.n_windows, batch.stride // FRAME
-    pitch, slow_pitch = _pitch(n_frames), _pitch(n_frames // COARSE)
+    pitch = _pitch(n_frames)
     activations = Activations(
-        encoded=queue.empty((batch.n_rows, LEAD // 2, pitch), np.int32),
-        pooled=queue.empty((windows, TRUNK // 2, pitch), np.int32),
-        advice=queue.empty((windows, LEAD // 2, pitch), np.int32),
-        fused=queue.empty((windows, N_SCORES * FRAME // 2, pitch), np.int32),
+        encoded=queue.empty((batch.n_rows, LEAD // 4, pitch), np.int32),
+        pooled=queue.empty((windows, 2 * LEAD // 4, pitch), np.int32),
+        context=queue.empty((windows, LEAD // 4, pitch), np.int32),
+        scores=queue.empty((windows, N_SCORES, FRAME * pitch), np.int16),
         pitch=pitch,
     )
-    n_tiles = -(-n_frames // (TILE - 2 * HALO))
+    common = {"batch": batch, "network": stacks, "activations": activations}
+    n_tiles = -(-n_frames // (TILE - 2 * HALOS["encoder_halo"]))
     queue.launch(
         "methods/atrousnet/network.encode",
         windows * n_tiles,
-        batch=batch,
+        **common,
         n_tiles=n_tiles,
-        weights=queue.constant(_packed_layers("lead_in", "trunk_in")),
-        activations=activations,
         pools=queue.scratch(windows * n_tiles, (POOL_ROWS, TILE), np.int32),
     )
+
+    def room(channels: int, pitch: int) -> dict[str, Any]:
+        memory = queue.scratch(windows, (2, channels // 4, pitch), np.int32)
+        return {"memory": memory, "n_quads": channels // 4, "pitch": pitch, "margin": MARGIN}
+
     queue.launch(
         "methods/atrousnet/network.trunk",
         windows,
-        batch=batch,
-        weights=queue.constant(_packed_layers("trunk_in", "decoder0")),
-        activations=activations,
-        streams=queue.scratch(windows, (TRUNK * pitch + SLOW * slow_pitch,), np.int32),
-        pitch=pitch,
-        slow_pitch=slow_pitch,
+        **common,
+        fine=room(TRUNK, pitch),
+        coarse=room(SLOW, _pitch(n_frames // COARSE)),
     )
     return activations
 
@@ -93,7 +100,7 @@ def _find_waves(
     found = FusedWaves(
         spans=queue.empty((windows, len(KINDS), capacity), span),
         counts=queue.empty((windows, len(KINDS)), np.int32),
-        tracks=queue.empty((windows, len(KINDS), stride), np.int32),
+        tracks=queue.empty((windows, len(KINDS), stride), np.int16),
     )
     most_runs = stride // MAX_DIP + 1
     queue.launch(
@@ -114,22 +121,27 @@ def _find_waves(
 
 
 def _mark(
-    queue: Queue, batch: Batch, activations: Activations, found: FusedWaves, lists: WaveLists
+    queue: Queue,
+    batch: Batch,
+    stacks: dict[str, Any],
+    activations: Activations,
+    found: FusedWaves,
+    lists: WaveLists,
 ) -> None:
     per_list = (batch.n_rows, len(KINDS))
     sighting = element_type("methods/atrousnet/marking", "LeadWave")
     sightings = {
         "waves": queue.empty((*per_list, lists.capacity), sighting),
-        "lead_scores": queue.empty(per_list, np.int32),
+        "steadiness": queue.empty(per_list, np.int32),
     }
     common = {"batch": batch, "found": found, "sightings": sightings, "lists": lists}
     queue.launch(
         "methods/atrousnet/marking.mark_leads",
         batch.n_rows,
         **common,
-        weights=queue.constant(_packed_layers("decoder0", None)),
+        network=stacks,
         activations=activations,
-        tracks=queue.scratch(batch.n_rows, (N_SCORES, batch.stride), np.int32),
+        tracks=queue.scratch(batch.n_rows, (N_SCORES, FRAME * activations.pitch), np.int16),
     )
     queue.launch(
         "methods/atrousnet/marking.mark_fused",
@@ -141,27 +153,12 @@ def _mark(
 
 def _pitch(n_frames: int) -> int:
     """Leave room for margins and a strip. An odd number of cache lines spreads over the sets."""
-    return (-(-(n_frames + 2 * MARGIN + WIDEST_STRIP) // 16) | 1) * 16
+    return (-(-(n_frames + 2 * MARGIN + MAX_STRIP) // 16) | 1) * 16
 
 
 @cache
-def _packed_layers(first: str, stop: str | None) -> NDArray[np.int32]:
-    """Lay out a run of layers as `Layer` in kernels/methods/atrousnet/conv.h reads them."""
-    names, weights = list(network.LAYERS), network.shipped_weights()
-    parts = []
-    for name in names[names.index(first) : names.index(stop) if stop else None]:
-        pairs = _planes(name, weights[name]).view(np.int32)
-        parts += [pairs.transpose(0, 2, 1).ravel(), weights[f"{name}_bias"]]
-    return np.concatenate(parts)
-
-
-def _planes(name: str, weight: NDArray[np.int16]) -> NDArray[np.int16]:
-    """Turn (outputs, taps, inputs) into (planes, outputs, inputs), with Winograd's two sums."""
-    planes = list(weight.astype(np.int64).swapaxes(0, 1))
-    if len(planes) == 3:
-        a, b, c = planes
-        planes += [a + b + c, a - b + c]
-        largest_doubled = 2 * network.LIMIT * (abs(b) + abs(a + c)).sum(axis=1).max()
-        if np.abs(planes).max() >= 2**15 or largest_doubled >= 2**31:
-            raise OverflowError(f"the weights of {name} are too large for integer arithmetic")
-    return np.array(planes, np.int16, order="C")
+def _packed_stacks() -> dict[str, NDArray[np.int32]]:
+    weights = dict(network.shipped_weights())
+    offsets = NO_SLOPE * weights["encoder0"].sum(axis=(1, 2), dtype=np.int32)
+    weights["encoder0_bias"] = weights["encoder0_bias"] - offsets
+    return {name: packed_stack(name, layers, weights) for name, layers in STACKS.items()}

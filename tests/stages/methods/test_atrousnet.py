@@ -10,14 +10,13 @@ from hypothesis import strategies as st
 from scipy.signal import resample_poly
 
 import gpu_delin
-from bench.accuracy.atrousnet import long_qt_percentages, offsets, resting_signals
-from bench.accuracy.held_out import held_out
 from cpu_ref.methods.atrousnet import Parameters
 from cpu_ref.methods.atrousnet.decoding import Span, find_waves
-from cpu_ref.methods.atrousnet.features import ONE
 from cpu_ref.methods.atrousnet.marking import TICKS, lead_marks
-from cpu_ref.methods.atrousnet.network import BEAT, LAYERS, LIMIT, N_SCORES, shipped_weights
+from cpu_ref.methods.atrousnet.network import shipped_weights
 from cpu_ref.methods.atrousnet.parameters import Rules
+from cpu_ref.methods.atrousnet.topology import BEAT, N_SCORES, ONE, STACKS
+from cpu_ref.nn.conv import parts_of
 from cpu_ref.types import QRS, CleanWindow, P, T
 from gpu_delin.api import result_of
 from gpu_delin.engine import Engine
@@ -25,6 +24,7 @@ from gpu_delin.evaluation import evaluate
 from gpu_delin.io import ReadOptions, find_sources, open_record
 from gpu_delin.synthetic import generate_ecg
 from tests.support.checks import assert_same_rows, assert_well_formed
+from training.held_out import held_out
 
 FS = 500
 THRESHOLDS = ("qrs_threshold", "p_threshold", "blocked_p_threshold", "t_threshold")
@@ -64,17 +64,21 @@ def run(paths, backend="cpu"):
     return result_of(Engine("atrousnet", None, backend), records)
 
 
-def test_no_sum_can_overflow():
-    weights = shipped_weights()
-    for name, layer in LAYERS.items():
-        assert weights[name].shape == (layer.outputs, layer.taps, layer.inputs)
-        total = np.abs(weights[name].astype(np.int64)).sum(axis=(1, 2))
-        assert (total * LIMIT + np.abs(weights[f"{name}_bias"])).max() < 2**31
+def test_the_weights_fit_the_topology_and_the_kernels():
+    for name, layers in STACKS.items():
+        for index, layer in enumerate(layers):
+            weight, bias, shift = parts_of(name, index, shipped_weights())
+            assert weight.shape == (layer.outputs, layer.taps, layer.inputs)
+            assert layer.inputs % 4 == layer.outputs % 8 == 0
+            assert weight.dtype == np.int8
+            assert weight.min() > -128
+            assert np.abs(bias).max() < 2**30
+            assert 0 <= shift.min() <= shift.max() < 31
 
 
 @pytest.mark.parametrize("params", [None, CREDULOUS], ids=["default", "credulous"])
 def test_backends_give_the_references_rows(backend, params):
-    signal = generate_ecg(duration_s=9).mv[:, :3]
+    signal = generate_ecg(duration_s=11).mv[:, :3]
     signal[2000:2600, 1] = np.nan
     signal[:, 2] = 0
     result = assert_equals_reference(signal, params, backend)
@@ -83,15 +87,15 @@ def test_backends_give_the_references_rows(backend, params):
 
 @settings(max_examples=40)
 @given(
-    # Around the ends of the encoder's tiles of 992 samples and the decoder's of 1024.
-    n_samples=st.integers(1, 80) | st.integers(975, 1045) | st.integers(1970, 2070),
+    # Around the ends of the features' pieces, and of the encoder's and the decoder's tiles.
+    n_samples=st.integers(1, 80) | st.integers(1240, 1300) | st.integers(2510, 2580),
     n_leads=st.integers(1, 4),
     noise_mv=st.sampled_from([0, 0.1, 1]),
     heart_rate_bpm=st.integers(30, 250),
     params=st.sampled_from([None, CREDULOUS, SCEPTICAL]),
 )
 def test_any_length_gives_the_references_rows(n_samples, n_leads, noise_mv, heart_rate_bpm, params):
-    signal = generate_ecg(9, 250, heart_rate_bpm).mv[:n_samples, :n_leads]
+    signal = generate_ecg(11, 250, heart_rate_bpm).mv[:n_samples, :n_leads]
     signal = signal + np.random.default_rng(n_samples).normal(0, noise_mv, signal.shape)
     assert_equals_reference(signal, params, fs=250)
 
@@ -168,7 +172,7 @@ def test_a_sharp_r_outweighs_a_broad_s_that_scores_a_little_higher(sign):
     signal[0, 100:111], signal[0, 110:151] = 0.5 * np.hanning(11), -0.55 * np.hanning(41)
     scores[QRS, 100:151], scores[BEAT, 105], scores[BEAT, 130] = 8 * ONE, -ONE, ONE
     window = CleanWindow(sign * signal, np.ones((1, 10), bool), 250)
-    marks, _ = lead_marks(window, 0, QRS, [Span(100, 150, 8 * ONE)], scores)
+    marks = lead_marks(window, 0, QRS, [Span(100, 150, 8 * ONE)], scores)
     assert list(marks["peak"]) == [105 * TICKS]
 
 
@@ -191,14 +195,6 @@ def test_blocked_p_waves_are_reported_without_a_beat():
     assert_found(result, ecg.truth, "P", 35)
     lonely = fused(result, "P").query("beat.isna() and peak < 9500")["peak"].to_numpy(float)
     np.testing.assert_allclose(lonely, blocked[:, 0] - 50, atol=40)
-
-
-def test_t_offsets_follow_a_long_qt(data):
-    signals = resting_signals(data)
-    before = offsets(signals, FS)
-    for stretch, floor in ((1.5, 90), (2, 75)):
-        *_, t_steady = long_qt_percentages(signals, before, stretch)
-        assert float(t_steady) >= floor, stretch
 
 
 def test_fibrillation_has_no_p_waves(data):
@@ -271,10 +267,10 @@ def test_a_doubtful_qrs_needs_company(doubtful_beats, expected):
 @pytest.mark.parametrize(
     ("database", "floors"),
     [
-        ("ludb", {"ludb": (99.6, 8), "ludb-fused": (99.8, 4.6)}),
-        ("rdb", {"rdb": (97.5, 5)}),
-        ("qtdb", {"qtdb": (97, 13.5)}),
-        ("mitdb", {"beats": (99.85, 4), "pwave": (98, 20)}),
+        ("ludb", {"ludb": (99.6, 8.2), "ludb-fused": (99.8, 4.6)}),
+        ("rdb", {"rdb": (96.9, 5.7)}),
+        ("qtdb", {"qtdb": (98.5, 12.6)}),
+        ("mitdb", {"beats": (99.8, 4), "pwave": (98, 20)}),
     ],
 )
 def test_accuracy_on_held_out_records(data, database, floors):

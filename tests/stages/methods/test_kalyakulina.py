@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import gpu_delin
-from bench.accuracy.wavelet_variants import score
 from cpu_ref.methods.kalyakulina.parameters import AS_PRINTED, Parameters
 from gpu_delin.errors import UsageError
 from gpu_delin.synthetic import generate_ecg
+from training.held_out import score
 
 FS = 500
 BEATS = np.arange(300, 4800, 450)

@@ -6,7 +6,6 @@ import wfdb
 from scipy.signal import lfilter
 
 import gpu_delin
-from bench.accuracy.held_out import held_out
 from cpu_ref.dsp.fir import fir
 from cpu_ref.methods import costa, zhao
 from cpu_ref.methods.common.match_leads import group_marks
@@ -17,6 +16,7 @@ from gpu_delin.errors import UsageError
 from gpu_delin.evaluation import evaluate
 from gpu_delin.synthetic import generate_ecg
 from tests.support.checks import assert_same_rows
+from training.held_out import held_out
 
 FS = 360
 BEATS_S = np.arange(0.3, 20, 0.8)

@@ -5,12 +5,12 @@ import pytest
 import wfdb
 
 import gpu_delin
-from bench.accuracy.wavelet_variants import score
 from cpu_ref.methods.vitek.parameters import AS_PRINTED, Selection
 from cpu_ref.methods.vitek.selection import earliest_agreed
 from gpu_delin.evaluation import CSE_TOLERANCES_MS
 from gpu_delin.synthetic import generate_ecg
 from tests.support.checks import beat_f1
+from training.held_out import score
 
 
 @pytest.mark.parametrize(

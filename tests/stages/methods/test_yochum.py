@@ -7,7 +7,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpu_delin
-from bench.accuracy.held_out import held_out
 from cpu_ref.dsp.cwt import Transform
 from cpu_ref.methods.yochum import AS_PRINTED, Parameters
 from cpu_ref.methods.yochum.best_scale import best_scale, best_scale_magnitudes
@@ -20,6 +19,7 @@ from gpu_delin.evaluation import evaluate
 from gpu_delin.io.readers.in_memory import array_record
 from gpu_delin.synthetic import generate_ecg
 from tests.support.checks import assert_same_rows
+from training.held_out import held_out
 
 FEW_SCALES = {"scale_step": 34}
 EXTREME = {

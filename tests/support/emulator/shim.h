@@ -20,6 +20,10 @@ inline void __syncthreads() { block_barrier(); }
 inline int __popc(unsigned bits) { return __builtin_popcount(bits); }
 inline int __ffs(int bits) { return __builtin_ffs(bits); }
 inline int __clz(int bits) { return bits ? __builtin_clz(bits) : 32; }
+inline int __dp4a(int a, int b, int sum) {
+    for (int k = 0; k < 32; k += 8) sum += (signed char)(a >> k) * (signed char)(b >> k);
+    return sum;
+}
 inline float ceilf(float x) { return __builtin_ceilf(x); }
 inline float floorf(float x) { return __builtin_floorf(x); }
 inline float sqrtf(float x) { return __builtin_sqrtf(x); }

@@ -39,7 +39,8 @@ DEVICE int join_runs(const int* edges, int n_runs, Run* runs) {
     return from_leader(count);
 }
 
-DEVICE Spans strongest_runs(const int* __restrict__ track, int n, int threshold, Workspace work,
+template <class Score>
+DEVICE Spans strongest_runs(const Score* __restrict__ track, int n, int threshold, Workspace work,
                             Span* kept) {
     const int level = boundary_level(threshold + DEPTH / 2);
     for (int i : block::each(n)) work.mask[i] = track[i] > level;
@@ -49,7 +50,7 @@ DEVICE Spans strongest_runs(const int* __restrict__ track, int n, int threshold,
         const Span span = work.runs[k].span;
         int top = level, strength = 0;
         for (int i = span.first; i <= span.last; ++i)
-            top = vmax(top, track[i]), strength += track[i] - level;
+            top = vmax<int>(top, track[i]), strength += track[i] - level;
         work.runs[k] = {{span.first, span.last, top}, strength};
     }
     block::sync();
@@ -87,9 +88,9 @@ DEVICE Spans supported(Spans complexes, int threshold, Run* spare) {
 }
 
 // The stretch of [start, stop) whose scores add up to the most; empty if they stay too low.
-DEVICE Span best_stretch(const int* track, int start, int stop, int threshold) {
+DEVICE Span best_stretch(const i16* track, int start, int stop, int threshold) {
     int top = -LIMIT;
-    for (int i = start; i < stop; ++i) top = vmax(top, track[i]);
+    for (int i = start; i < stop; ++i) top = vmax<int>(top, track[i]);
     Span best{0, -1, top};
     if (top < threshold) return best;
     const int level = boundary_level(top);
@@ -101,7 +102,7 @@ DEVICE Span best_stretch(const int* track, int start, int stop, int threshold) {
     return best;
 }
 
-DEVICE Spans t_waves(const int* track, int n, Spans complexes, int threshold, Run* tried,
+DEVICE Spans t_waves(const i16* track, int n, Spans complexes, int threshold, Run* tried,
                      Span* kept) {
     for (int beat : block::each(complexes.count)) {
         const int start = complexes.at[beat].last + 1;
@@ -126,11 +127,11 @@ DEVICE bool are_alike(const Span* complexes, int one, int other) {
     return close(a.first - complexes[one - 1].first, b.first - complexes[other - 1].first);
 }
 
-DEVICE void blend_rhythm(const int* __restrict__ track, int n, Spans complexes, int weight,
+DEVICE void blend_rhythm(const i16* __restrict__ track, int n, Spans complexes, int weight,
                          int* __restrict__ pull, int* __restrict__ blended) {
     for (int i : block::each(n)) blended[i] = track[i];
     block::sync();
-    const auto limited = [=](int i) { return clamp(track[i], -SURE, SURE); };
+    const auto limited = [=](int i) { return clamp<int>(track[i], -SURE, SURE); };
     for (int beat = 0; beat < complexes.count; ++beat) {
         const int onset = complexes.at[beat].first;
         const int width = vmin(onset - (beat ? complexes.at[beat - 1].last + 1 : 0), P_ZONE);
@@ -178,14 +179,12 @@ KERNEL(find_waves, Batch batch, Activations activations, Rules rules, FusedWaves
     const auto track = [&](int kind) { return found.tracks + (window * KINDS + kind) * stride; };
     const auto list = [&](int kind) { return found.spans + (window * KINDS + kind) * capacity; };
 
-    const Tensor2D scores = activations.of(activations.fused, window);
-    for (int kind = 0; kind < KINDS; ++kind) unfold(scores, kind, count_frames(n), track(kind));
-    block::sync();
-    int *const p = track(P), *const t = track(T);
+    i16 *const p = track(P), *const t = track(T);
     for (int i : block::each(n)) {
-        const int for_p = p[i], for_t = t[i];
+        const int for_p = activations.track(window, P)[i], for_t = activations.track(window, T)[i];
         p[i] = for_p - vmax(for_t, 0), t[i] = for_t - vmax(for_p, 0);
     }
+    for (int i : block::each(n)) track(QRS)[i] = activations.track(window, QRS)[i];
     block::sync();
 
     const Spans candidates = strongest_runs(track(QRS), n, rules.qrs, work, list(QRS));

@@ -1,21 +1,11 @@
-// atrousnet, from the signal to the fused scores. The twin of `scores` in network.py, but for the
-// leads' decoder, which is in atrousnet_marking.cu.
+// atrousnet, from the signal to the fused scores. The leads' decoder is in marking.cu.
 #include "methods/atrousnet/features.h"
 
-constexpr int HALO = 4;  // frames that the encoder's layers spoil at each end of a tile
-constexpr int TILE_MARGIN = 16, TILE_PITCH = TILE + TILE_MARGIN;
-constexpr int TILE_SIZE = LEAD / 2 * TILE_PITCH;
-constexpr int MARGIN = 16;  // of zeros around the trunk's streams: the widest dilation
-
-// What the leads of a tile add up to.
+// What the leads of a tile add up to. 512 leads' sums fit in 16 bits.
 struct Pool {
-    int sums[LEAD][TILE], largest[LEAD / 2][TILE], counts[TILE];
+    int even[LEAD_QUADS][TILE], odd[LEAD_QUADS][TILE], largest[LEAD_QUADS][TILE], counts[TILE];
     int is_live[TILE];  // of the lead being added
 };
-
-template <class T> DEVICE void clear(T* values, int n) {
-    for (int i : block::each(n)) values[i] = 0;
-}
 
 // All ones for each frame from `start` on that begins in a live block. A collective.
 DEVICE void list_live(int* is_live, const u8* __restrict__ live, int n, int start, int count) {
@@ -28,24 +18,27 @@ DEVICE void list_live(int* is_live, const u8* __restrict__ live, int n, int star
         for (int f : block::each(count)) is_live[f] = -1;
 }
 
-// About the samples that a tile reads, in the shape of a stream. Only to be prefetched.
-DEVICE Tensor2D tile_samples(float* x, int start) {
-    constexpr int PITCH = FRAME * TILE / (LEAD / 2);
-    return {reinterpret_cast<int*>(x) + FRAME * (start - HALO - BANK_MARGIN), PITCH};
+// In 16-bit halves, of which the upper may pass the sign bit.
+DEVICE void add_halves(int* sums, IntVec halves) {
+#if ON_GPU
+    *sums = int(u32(*sums) + u32(halves));
+#else
+    typedef u32 Unsigned __attribute__((vector_size(4 * LANES)));
+    store(sums, IntVec(Unsigned(load(sums)) + Unsigned(halves)));
+#endif
 }
 
 // Keeps the middle of a lead's tile, and adds it to the pool.
-DEVICE void keep_and_pool(Tensor2D tile, int count, Tensor2D encoded, Pool& pool) {
+DEVICE void keep_and_pool(Tensor2D middle, int count, Tensor2D encoded, Pool& pool) {
     for (int f : block::steps(count, LANES)) {
         const IntVec is_live = load(pool.is_live + f);
         store(pool.counts + f, load(pool.counts + f) - is_live);
-        UNROLL for (int pair = 0; pair < LEAD / 2; ++pair) {
-            const Int16x2 own = load(tile.at(pair, HALO + f)), counted = own & is_live;
-            int *const even = pool.sums[2 * pair] + f, *const odd = pool.sums[2 * pair + 1] + f;
-            store(encoded.at(pair, f), own);
-            store(even, load(even) + (counted & 0xffff));  // The encoder gives nothing negative.
-            store(odd, load(odd) + high(counted));
-            store(pool.largest[pair] + f, larger(load(pool.largest[pair] + f), counted));
+        UNROLL for (int quad = 0; quad < LEAD_QUADS; ++quad) {
+            const Quads own = load(middle.at(quad, f)), counted = own & is_live;
+            store(encoded.at(quad, f), own);
+            add_halves(pool.even[quad] + f, counted & 0xff00ff);
+            add_halves(pool.odd[quad] + f, counted >> 8 & 0xff00ff);
+            store(pool.largest[quad] + f, larger(load(pool.largest[quad] + f), counted));
         }
     }
     block::sync();
@@ -54,122 +47,117 @@ DEVICE void keep_and_pool(Tensor2D tile, int count, Tensor2D encoded, Pool& pool
 DEVICE void write_pool(const Pool& pool, int count, Tensor2D pooled) {
     for (int f : block::steps(count, LANES)) {
         const Vec share = 1.0f / to_float(vmax(load(pool.counts + f), splat(1)));
-        const auto mean = [&](int c) {
-            return truncated(to_float(load(pool.sums[c] + f)) * share);
-        };
-        for (int pair = 0; pair < LEAD / 2; ++pair) {
-            store(pooled.at(pair, f), join(mean(2 * pair), mean(2 * pair + 1)));
-            store(pooled.at(LEAD / 2 + pair, f), load(pool.largest[pair] + f));
+        const auto mean = [=](IntVec sums) { return truncated(to_float(sums & 0xffff) * share + 0.5f); };
+        for (int quad = 0; quad < LEAD_QUADS; ++quad) {
+            const IntVec even = load(pool.even[quad] + f), odd = load(pool.odd[quad] + f);
+            store(pooled.at(quad, f), quads_of(mean(even), mean(odd), mean(even >> 16), mean(odd >> 16)));
+            store(pooled.at(LEAD_QUADS + quad, f), load(pool.largest[quad] + f));
         }
     }
 }
 
 // A block for each window and tile. The host's last vector of a tile reaches into the next tile,
 // which is written later.
-KERNEL(encode, Batch batch, int n_tiles, const int* weights, Activations activations, int* pools) {
-    SHARED float bank[3 * FRAME * BANK_PITCH];
-    SHARED int tiles[2 * TILE_SIZE + TILE_MARGIN];
+KERNEL(encode, Batch batch, int n_tiles, Network network, Activations activations, int* pools) {
+    SHARED float bank[BANK_SIZE];
+    SHARED int tiles[TILE_PAIR];
     const i64 window = block::index() / n_tiles;
-    const int n = batch.lengths[window], n_frames = count_frames(n);
-    const int start = int(block::index() % n_tiles) * (TILE - 2 * HALO);
-    const int count = vmin(n_frames - start, TILE - 2 * HALO);
+    const int n = batch.lengths[window], n_frames = count_frames(n), halo = network.encoder_halo;
+    const int start = int(block::index() % n_tiles) * (TILE - 2 * halo);
+    const int count = vmin(n_frames - start, TILE - 2 * halo);
     if (count <= 0) return;
-    const Frames frames{count + 2 * HALO, HALO - start, HALO + n_frames - start};
+    const Frames frames{count + 2 * halo, halo - start, halo + n_frames - start};
 
     int* const pool_memory = pools + block::slot() * (sizeof(Pool) / sizeof(int));
     Pool& pool = *reinterpret_cast<Pool*>(pool_memory);
     clear(pool_memory, sizeof(Pool) / sizeof(int));
-    clear(bank, 3 * FRAME * BANK_PITCH);
-    clear(tiles, 2 * TILE_SIZE + TILE_MARGIN);
+    clear(bank, BANK_SIZE);
+    clear(tiles, TILE_PAIR);
     block::sync();
 
     for (int lead = 0; lead < batch.n_leads; ++lead) {
         const i64 row = batch.row(window, lead);
         if (!batch.usable[row]) continue;
         list_live(pool.is_live, batch.live + row * batch.live_stride, n, start, count);
-
-        const int* layer = weights;
-        TensorPair x{{tiles + TILE_MARGIN, TILE_PITCH}, {tiles + TILE_MARGIN + TILE_SIZE, TILE_PITCH}};
-        extract_features(batch.samples(row), n, FRAME * (start - HALO), frames, bank, x.spare);
-        convolve<LEAD, LEAD, 3, Output::RECTIFIED>(layer, 1, x.spare, x.now, frames);
+        TensorPair x = tiles_in(tiles);
+        extract_features(batch.samples(row), n, FRAME * (start - halo), frames, bank, x.now);
+        x.run(network.encoder, frames);
         const Tensor2D encoded = activations.of(activations.encoded, row).from(start);
-        x.refine<LEAD>(layer, 1, frames, encoded);
-        x.refine<LEAD>(layer, 2, frames, tile_samples(batch.samples(row + 1), start));
-        keep_and_pool(x.now, count, encoded, pool);
+        keep_and_pool(x.now.from(halo), count, encoded, pool);
     }
-    write_pool(pool, count, activations.of(activations.pooled, window, TRUNK).from(start));
+    write_pool(pool, count, activations.of(activations.pooled, window, 2 * LEAD_QUADS).from(start));
 }
 
-// Takes two streams out of `memory`, with zeros before and after their frames.
-DEVICE TensorPair take_streams(int*& memory, int channels, int pitch, int n_frames) {
-    const Tensor2D both{memory + MARGIN, pitch};
-    for (int row = 0; row < channels; ++row) {
-        clear(both.at(row, -MARGIN), MARGIN);
-        clear(both.at(row, n_frames), MARGIN + STRIP);
-    }
-    memory += channels * pitch;
-    return {both, {both.at(channels / 2, 0), pitch}};
-}
+// Scratch for two tensors. A pitch has room for two margins and a strip besides the frames.
+struct TensorRoom {
+    int* memory;
+    int n_quads, pitch, margin;
 
-// Takes the largest of each COARSE frames. The trunk has nothing negative on its way down.
-DEVICE void coarsen(Tensor2D fine, Tensor2D coarse, int n_steps) {
-    for (int pair = 0; pair < TRUNK / 2; ++pair) {
-        const int* __restrict__ const from = fine.at(pair, 0);
-        int* __restrict__ const to = coarse.at(pair, 0);
-        for (int step : block::each(n_steps)) {
-            int even = 0, whole = 0;
-            UNROLL for (int j = 0; j < COARSE; ++j) {
-                even = vmax(even, from[COARSE * step + j] & 0xffff);
-                whole = vmax(whole, from[COARSE * step + j]);
-            }
-            to[step] = join(even, high(whole));
+    // With zeros before and after the frames.
+    DEVICE TensorPair take(int n_frames) const {
+        const Tensor2D both{memory + block::slot() * 2 * n_quads * pitch + margin, pitch};
+        for (int quad = 0; quad < 2 * n_quads; ++quad) {
+            clear(both.at(quad, -margin), margin);
+            clear(both.at(quad, n_frames), margin + MAX_STRIP);
         }
+        return {both, {both.at(n_quads, 0), pitch}};
+    }
+};
+
+// Takes the largest of each COARSE frames.
+DEVICE void coarsen(Tensor2D fine, Tensor2D coarse, int n_quads, int n_steps) {
+    for (int quad = 0; quad < n_quads; ++quad) {
+        const u8* __restrict__ const from = reinterpret_cast<u8*>(fine.at(quad, 0));
+        u8* __restrict__ const to = reinterpret_cast<u8*>(coarse.at(quad, 0));
+        for (int step : block::each(n_steps))
+            UNROLL for (int k = 0; k < 4; ++k) {
+                const u8* const at = from + 4 * COARSE * step + k;
+                to[4 * step + k] = vmax(vmax(at[0], at[4]), vmax(at[8], at[12]));
+            }
     }
     block::sync();
 }
 
-// Adds each step of `coarse` to its COARSE frames.
-DEVICE void add_coarse(Tensor2D coarse, TensorPair trunk, Frames frames) {
-    for (int pair = 0; pair < TRUNK / 2; ++pair) {
-        const int* __restrict__ const from = coarse.at(pair, 0);
-        int* __restrict__ const to = trunk.spare.at(pair, 0);
-        for (int step : block::each(frames.count / COARSE))
+// Adds each step of `slow` to its COARSE frames.
+DEVICE void add_slow(Tensor2D slow, TensorPair trunk, int n_quads, int n_steps) {
+    for (int quad = 0; quad < n_quads; ++quad) {
+        const int* __restrict__ const from = slow.at(quad, 0);
+        int* __restrict__ const to = trunk.spare.at(quad, 0);
+        for (int step : block::each(n_steps))
             UNROLL for (int j = 0; j < COARSE; ++j) to[COARSE * step + j] = from[step];
     }
     block::sync();
-    for (int pair = 0; pair < TRUNK / 2; ++pair)
-        for (int f : block::steps(frames.count, LANES))
-            store(trunk.now.at(pair, f),
-                  add<true>(load(trunk.now.at(pair, f)), load(trunk.spare.at(pair, f))));
+    for (int quad = 0; quad < n_quads; ++quad)
+        for (int f : block::steps(COARSE * n_steps, LANES))
+            store(trunk.now.at(quad, f),
+                  clipped_sum(load(trunk.now.at(quad, f)), load(trunk.spare.at(quad, f))));
     block::sync();
 }
 
-// A block for each window. Scratch: `streams` is TRUNK * pitch + SLOW * slow_pitch, where a pitch
-// has room for two margins and a strip besides the frames.
-KERNEL(trunk, Batch batch, const int* weights, Activations activations, int* streams, int pitch,
-       int slow_pitch) {
+// A block for each window.
+KERNEL(trunk, Batch batch, Network network, Activations activations, TensorRoom fine, TensorRoom coarse) {
     const i64 window = block::index();
     const int n_frames = count_frames(batch.lengths[window]), n_steps = n_frames / COARSE;
     const Frames frames{n_frames, 0, n_frames}, steps{n_steps, 0, n_steps};
-    streams += block::slot() * (TRUNK * pitch + SLOW * slow_pitch);
-    TensorPair x = take_streams(streams, TRUNK, pitch, n_frames);
-    TensorPair slow = take_streams(streams, SLOW, slow_pitch, n_steps);
-    block::sync();
+    TensorPair x = fine.take(n_frames), slow = coarse.take(n_steps);
+    const Tensor2D pooled = activations.of(activations.pooled, window, 2 * LEAD_QUADS);
+    const Tensor2D context = activations.of(activations.context, window);
+    const auto copy = [=](Tensor2D from, Tensor2D to, int n_quads) {
+        for (int quad = 0; quad < n_quads; ++quad)
+            for (int f : block::each(n_frames)) *to.at(quad, f) = *from.at(quad, f);
+        block::sync();
+    };
 
-    const Tensor2D pooled = activations.of(activations.pooled, window, TRUNK);
-    convolve<2 * LEAD, TRUNK, 1, Output::RECTIFIED>(weights, 0, pooled, x.now, frames);
-    for (int dilation = 1; dilation <= 4; dilation *= 2) x.refine<TRUNK>(weights, dilation, frames);
+    copy(pooled, x.now, 2 * LEAD_QUADS);
+    x.run(network.descent, frames);
+    coarsen(x.now, slow.now, fine.n_quads, n_steps);
+    slow.run(network.rhythm, steps);
+    add_slow(slow.now, x, fine.n_quads, n_steps);
+    x.run(network.ascent, frames);
 
-    coarsen(x.now, slow.spare, n_steps);
-    convolve<TRUNK, SLOW, 3, Output::RECTIFIED>(weights, 1, slow.spare, slow.now, steps);
-    for (int dilation = 1; dilation <= 16; dilation *= 2)
-        slow.refine<SLOW>(weights, dilation, steps);
-    convolve<SLOW, TRUNK, 1, Output::PLAIN>(weights, 0, slow.now, slow.spare, steps);
-    add_coarse(slow.spare, x, frames);
-
-    for (int dilation = 4; dilation >= 1; dilation /= 2) x.refine<TRUNK>(weights, dilation, frames);
-    const Tensor2D fused = activations.of(activations.fused, window);
-    const Tensor2D advice = activations.of(activations.advice, window);
-    convolve<TRUNK, SCORES * FRAME, 1, Output::PLAIN>(weights, 0, x.now, fused, frames);
-    convolve<TRUNK, LEAD, 1, Output::PLAIN>(weights, 0, x.now, advice, frames);
+    const Layer* const head = reinterpret_cast<const Layer*>(network.fused);
+    apply_scores(head, x.now, n_frames, activations.track(window, 0), nullptr,
+                 FRAME * activations.pitch);
+    x.run(network.context, frames);
+    copy(x.now, context, LEAD_QUADS);
 }

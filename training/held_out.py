@@ -1,4 +1,4 @@
-"""The records that nothing was trained or tuned on, which the benchmarks of accuracy share."""
+"""The records that nothing was trained or tuned on, and scoring a method on them."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -8,8 +8,10 @@ import pandas as pd
 
 from gpu_delin.api import result_of
 from gpu_delin.engine import Engine
+from gpu_delin.evaluation import Evaluation, evaluate
 from gpu_delin.io import ReadOptions, find_sources, open_record
 from gpu_delin.record import Record
+from gpu_delin.result import Result
 
 Names = Mapping[str, list[str]]  # of records, by database
 
@@ -40,7 +42,21 @@ def named_records(database: Path, names: Iterable[str]) -> Iterator[Record]:
     return (open_record(source, ReadOptions()) for source in sources)
 
 
+def result_for(
+    records: Iterable[Record], method: str, parameters: Mapping[str, Any] | None = None
+) -> Result:
+    return result_of(Engine(method, parameters), records)
+
+
 def waves_of(
     records: Iterable[Record], method: str, parameters: Mapping[str, Any] | None = None
 ) -> pd.DataFrame:
-    return result_of(Engine(method, parameters), records).waves
+    return result_for(records, method, parameters).waves
+
+
+def score(
+    data: Path, method: str, protocol: str, parameters: Mapping[str, Any] | None = None
+) -> Evaluation:
+    database = data / DATABASE_OF[protocol]
+    waves = waves_of(held_out_records(database), method, parameters)
+    return evaluate(waves, database, protocol, held_out(database))

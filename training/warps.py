@@ -1,4 +1,4 @@
-"""Beats of other shapes than the records have: wider complexes, and longer QT intervals."""
+"""Stretching time within each beat, for wider complexes and longer QT intervals."""
 
 from collections.abc import Callable, Iterator
 
@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
 
 from cpu_ref.dsp.masks import find_runs
-from cpu_ref.types import KINDS, QRS, Floats, P, T
-from training.labels import Labels, inside, mark, samples
+from cpu_ref.types import KINDS, QRS, P, T
+from training.labels import Labels, inside, samples
 
 EASING = samples(16)  # over which one stretch gives way to the next
 LEAST_STRETCH = 0.4
@@ -49,26 +49,13 @@ def long_qt(labels: Labels, rng: Generator) -> NDArray[np.float64]:
     for kind in KINDS:
         stretch[inside(labels, kind)] = 1
     factor, lateness = rng.uniform(*ST_T_STRETCHES), rng.uniform(-0.6, 0.3)
-    for _, qrs_offset, t_offset in _beats_with_t(labels):
+    for _, qrs_offset, t_offset in beats_with_t(labels):
         ramp = 1 + lateness * np.linspace(-1, 1, t_offset - qrs_offset)
         stretch[qrs_offset + 1 : t_offset + 1] = factor**ramp
     return stretch
 
 
-def add_discordance(signal: Floats, leads: Labels, fused: Labels, rng: Generator) -> None:
-    """Add the ST-T that opposes a wide complex, and blurs its end."""
-    gains = rng.uniform(0.3, 1.3) * np.exp(rng.normal(0, 0.3, len(signal)))
-    head_start, skew = rng.uniform(0, 0.4), rng.uniform(0.8, 1.9)
-    for first, last, t_offset in _beats_with_t(fused):
-        start, stop = round(last - head_start * (last - first)), t_offset + 1
-        hump = np.abs(np.sin(np.pi * np.linspace(0, 1, stop - start) ** skew)) ** 1.3
-        area = signal[:, first : last + 1].mean(axis=1) - signal[:, first]
-        signal[:, start:stop] -= np.outer(gains * area, hump)
-        mark(fused, T, last + 1, (last + stop) // 2, None)  # Its onset is now anyone's guess.
-    mark(leads, T, 0, len(fused), None)
-
-
-def _beats_with_t(labels: Labels) -> Iterator[tuple[int, int, int]]:
+def beats_with_t(labels: Labels) -> Iterator[tuple[int, int, int]]:
     """Yield the QRS onset, QRS offset and T offset of each beat whose T wave is marked."""
     complexes, t_waves = (find_runs(inside(labels, kind)) for kind in (QRS, T))
     for (first, last), following in zip(complexes, [*complexes[1:, 0], len(labels)], strict=False):

@@ -1,5 +1,6 @@
 """Cross-validate the recipe of `atrousnet` on its training records, without VALIDATION's."""
 
+import argparse
 import subprocess
 import sys
 import tempfile
@@ -9,11 +10,10 @@ from pathlib import Path
 
 import pandas as pd
 
-from bench.accuracy.atrousnet import PAGE, accuracy_table, waves_by_database
-from bench.accuracy.held_out import DATABASE_OF, Names, held_out
-from bench.pages import publish, table_parser
 from cpu_ref.methods.atrousnet import network
+from gpu_delin.evaluation import evaluate
 from training.databases import training_records
+from training.held_out import DATABASE_OF, Names, held_out, named_records, waves_of
 
 
 def fold_of(names: Names, index: int, n_folds: int) -> Names:
@@ -22,7 +22,9 @@ def fold_of(names: Names, index: int, n_folds: int) -> Names:
 
 def link_without(fold: Names, data: Path, folder: Path) -> None:
     """Make `folder` a view of `data` in which the fold is held out too."""
-    (folder / "nstdb").symlink_to(data.resolve() / "nstdb")
+    for other in data.resolve().iterdir():
+        if other.name not in fold:
+            (folder / other.name).symlink_to(other)
     for database, records in fold.items():
         (folder / database).mkdir()
         for file in (data.resolve() / database).iterdir():
@@ -30,6 +32,13 @@ def link_without(fold: Names, data: Path, folder: Path) -> None:
                 (folder / database / file.name).symlink_to(file)
         listing = [*held_out(data / database), *records]
         (folder / database / "VALIDATION").write_text("\n".join(listing))
+
+
+def waves_by_database(data: Path, names: Names) -> dict[str, pd.DataFrame]:
+    return {
+        database: waves_of(named_records(data / database, records), "atrousnet")
+        for database, records in names.items()
+    }
 
 
 def delineate_unseen(fold: Names, data: Path, length: float, seed: int) -> dict[str, pd.DataFrame]:
@@ -43,7 +52,8 @@ def delineate_unseen(fold: Names, data: Path, length: float, seed: int) -> dict[
 
 
 def main() -> None:
-    parser = table_parser("folds", __doc__, "ludb/, qtdb/, rdb/, mitdb/ and nstdb/")
+    parser = argparse.ArgumentParser(prog="python -m training.folds", description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder of the databases in training/README.md")
     parser.add_argument("--folds", type=int, default=4, choices=range(2, 11), metavar="2..10")
     parser.add_argument("--length", type=float, default=0.2, help="the share of the steps to take")
     parser.add_argument("--seed", type=int, default=0, help="of the training; the folds stay")
@@ -59,8 +69,10 @@ def main() -> None:
     run_fold = partial(delineate_unseen, data=args.data, length=args.length, seed=args.seed)
     with ProcessPoolExecutor(args.workers, max_tasks_per_child=1) as pool:  # spawns, never forks
         parts = list(pool.map(run_fold, folds))
-    waves = {database: pd.concat(part[database] for part in parts) for database in names}
-    publish(PAGE, "folds", accuracy_table(args.data, names, waves), write=args.write)
+    for protocol, database in DATABASE_OF.items():
+        waves = pd.concat(part[database] for part in parts)
+        summary = evaluate(waves, args.data / database, protocol, names[database]).summary
+        print(f"{protocol:12} F1 {summary['f1']:6.2f} %   MAE {summary['mae_ms']:4.1f} ms")
 
 
 if __name__ == "__main__":

@@ -1,0 +1,1 @@
+"""The operators of a network in 8-bit integers."""
