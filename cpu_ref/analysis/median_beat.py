@@ -29,11 +29,12 @@ class MedianDurations:
     deflection: int
     st_60: int
     st_80: int
+    t_tolerance: int  # a lead's T wave that comes this near a boundary supports it
 
 
 @lru_cache(maxsize=64)
 def median_durations(fs: float) -> MedianDurations:
-    durations_ms = (MEDIAN_BEAT_MS, CENTRE_MS, 250, 450, 60, 12, 60, 80)
+    durations_ms = (MEDIAN_BEAT_MS, CENTRE_MS, 250, 450, 60, 12, 60, 80, 10)
     return MedianDurations(*(duration_in_samples(ms, fs) for ms in durations_ms))
 
 

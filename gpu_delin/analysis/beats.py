@@ -19,7 +19,7 @@ VERDICTS = ("label", "dominant", "fibrillating")
 BEAT = np.dtype(
     [
         *((name, np.int64) for name in ("window", "sample")),
-        *((name, np.float32) for name in (*INTERVALS, "confidence", "t_confidence")),
+        *((name, np.float32) for name in (*INTERVALS, "confidence")),
         *zip(VERDICTS, (np.int8, np.bool_, np.bool_), strict=True),
     ],
     align=True,
@@ -45,12 +45,12 @@ def beats_in(fused: WindowRows) -> tuple[Rows, Groups]:
         values[values == NONE] = np.nan
         return values
 
-    onset, offset, confidence = by_kind("onset"), by_kind("offset"), by_kind("confidence")
+    onset, offset = by_kind("onset"), by_kind("offset")
     beats = np.zeros(len(by_window.rows), BEAT)
     beats["window"], beats["sample"] = by_window.of_row, fused["peak"][is_beat]
     beats["p"], beats["pr"] = offset[P] - onset[P], onset[QRS] - onset[P]
     beats["qrs"], beats["qt"] = offset[QRS] - onset[QRS], offset[T] - onset[QRS]
-    beats["confidence"], beats["t_confidence"] = confidence[QRS], confidence[T]
+    beats["confidence"] = by_kind("confidence")[QRS]
     return beats, by_window
 
 

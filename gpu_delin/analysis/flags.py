@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from cpu_ref.analysis.median_beat import OFFSET
 from cpu_ref.preprocess.quality import ACCEPTABLE_QUALITY
-from cpu_ref.types import Mask
+from cpu_ref.types import Mask, T
 from gpu_delin.analysis.measurements import Measurements
 from gpu_delin.analysis.readability import NOT_ECG, TOO_FAST
 from gpu_delin.leads import AVR, LEAD_I, LEAD_II, V5, V6
@@ -26,6 +27,9 @@ MIN_DOMINANT_BEATS = 3
 RATES_BPM = (25, 240)
 INTERVALS_MS = {"pr_ms": (70, 400), "qrs_ms": (50, 220), "qtc_fridericia_ms": (280, 620)}
 QRS_HEIGHTS_MV = (0.05, 15)  # in the lead where it is largest
+MIN_T_TO_QRS_MS = 150  # with less, the next P wave or QRS hides the end of T
+MAX_BEYOND_FUSED_MS = 25  # of the global T offset
+MAX_QT_SCATTER_MS = 10  # the beats' interquartile range over the root of their number
 SWAP_EVIDENCE = 2  # of at most 10; an ordinary ECG has about -7
 
 
@@ -68,4 +72,11 @@ def _has_swapped_limbs(measured: Measurements) -> Mask:
 
 
 def _is_qt_unsure(measured: Measurements) -> Mask:
-    return measured.records["qt_iqr_ms"] * measured.summary.clock.time_scale > 40
+    records, clock = measured.records, measured.summary.clock
+    fused_offset, global_offset = measured.points[:, -2:, T, OFFSET].T
+    scatter_ms = records["qt_iqr_ms"] / np.sqrt(np.maximum(records["n_dominant"], 1))
+    return (
+        ((records["rr_ms"] - records["qt_ms"]) * clock.time_scale < MIN_T_TO_QRS_MS)
+        | (clock.ms(global_offset - fused_offset) * clock.time_scale > MAX_BEYOND_FUSED_MS)
+        | (scatter_ms * clock.time_scale > MAX_QT_SCATTER_MS)
+    )

@@ -118,7 +118,6 @@ def measure_rhythm(
         **{name: label == index for index, name in enumerate(LABELS)},
         **{"n_rr": has_rr, "rr": rr, "n_nn": nn == nn, "nn": nn, "nn_squared": nn * nn},
         **{"n_nn_step": nn_step == nn_step, "nn_step_squared": nn_step * nn_step},
-        "t_per_mille": np.rint(1000 * beats["t_confidence"]) * dominant,
     }
     totals = {
         name: np.bincount(owner[own], np.fmax(values[own], 0), n_records).astype(np.float64)

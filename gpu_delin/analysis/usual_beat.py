@@ -74,7 +74,7 @@ class UsualBeat:
         seed = np.argmax(alike @ counts)
         self._outline, self._sharpness = outlines[seed], sharpness[seed]
         median, points = (median_of_most(each[alike[seed]]) for each in (medians, points))
-        points[-1] = global_points(points[:-1])
+        points[-1] = global_points(points[:-1], self._durations)
         measures = measure_leads(median, points[-1], self._durations)
         points[-1, T, PEAK] = common_t_peak(median, points[-1], self._durations)
         return median, points, measures

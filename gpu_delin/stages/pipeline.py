@@ -168,7 +168,7 @@ class MeasureMedianBeat(Stage):
         medians = np.array([median_beat(x, shapes, baseline, durations) for x, baseline in leads])
         medians[~state.preprocessed.window.usable] = np.nan
         points = median_points(state.waves, shapes, len(medians))
-        widest = global_points(points)
+        widest = global_points(points, durations)
         state.outputs["measures"] = measure_leads(medians, widest, durations)
         widest[T, PEAK] = common_t_peak(medians, widest, durations)
         state.outputs["points"] = np.concatenate([points, widest[None]])

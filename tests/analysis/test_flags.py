@@ -70,6 +70,25 @@ def test_every_flag_is_in_the_manual():
     assert [name for name in FLAGS if f"| `{name}` |" not in read("docs/outputs.md")] == []
 
 
+def test_a_t_wave_that_runs_into_the_next_beat_is_in_doubt():
+    spans = zip(ECG.truth["QRS"][1:, 0] - 30, ECG.truth["T"][1:, 2] + 30, strict=False)
+    beats = [ECG.mv[start:stop] for start, stop in spans]
+    assert "qt_unsure" in flags_of(np.concatenate(2 * beats))
+
+
+def test_leads_that_disagree_on_the_end_of_t_put_it_in_doubt():
+    x = ECG.mv.copy()
+    for onset, _, offset in ECG.truth["T"][:-1]:
+        x[onset - 10 : offset + 50, 7:11] = x[onset - 10, 7:11]
+        x[onset + 40 : offset + 50, 7:11] = ECG.mv[onset - 10 : offset, 7:11]
+    assert "qt_unsure" in flags_of(x, method="vitek")
+
+
+def test_a_qt_that_follows_the_rate_through_a_long_record_is_not_in_doubt():
+    x = np.concatenate([generate_ecg(120, 250, rate).mv[:, 1] for rate in (50, 70, 100)])
+    assert flags_of(x, 250) == set()
+
+
 def test_an_ecg_full_of_gaps_is_still_an_ecg():
     x = generate_ecg(20, 250).mv[:, 1] + HISS
     x[SECONDS % 3 > 0.8] = np.nan

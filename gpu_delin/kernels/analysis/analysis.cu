@@ -103,7 +103,7 @@ KERNEL(measure_median_beat, RawLeads recorded, Batch batch, WaveLists lists, Seq
                   scratch.table + slot * MAX_BEATS * scratch.pitch, scratch.pitch,
                   scratch.places + slot * lists.capacity);
     for (int i : block::each(KINDS * POINTS))
-        global.at[i] = global_point(points, n_leads, i / POINTS, i % POINTS);
+        global.at[i] = global_point(points, n_leads, i / POINTS, i % POINTS, durations);
     for (int lead : block::each(n_leads))
         choose_beats(chosen[lead], shapes, dominant,
                      batch.usable[batch.row(window, lead)] ? n_dominant : 0,

@@ -9,7 +9,7 @@ constexpr int AT_ONSET = 0, AT_PEAK = 1, AT_OFFSET = 2, POINTS = 3;
 constexpr float BEYOND = 3e38f;  // any sample or position
 
 struct MedianDurations {
-    int length, centre, clear_before, clear_after, half_wave, deflection, st_60, st_80;
+    int length, centre, clear_before, clear_after, half_wave, deflection, st_60, st_80, t_tolerance;
 };
 
 // Where a channel's waves lie, in samples from the beats' centre; NaN if it lacks one.
