@@ -3,11 +3,12 @@
 import numpy as np
 
 from cpu_ref.analysis.median_beat import OFFSET, ONSET, MedianDurations
-from cpu_ref.types import KINDS, Floats, T
+from cpu_ref.types import KINDS, QRS, Floats, T
 
 # Of the leads, in how many a wave must reach a boundary. A QRS's leads differ by little more than
 # their errors, so it takes more of them to move its boundary than a slow wave's.
 SUPPORT_PERCENT = (25, 40, 25)
+MIN_QRS_SUPPORT = 2  # leads
 
 
 def global_points(points: Floats, durations: MedianDurations) -> Floats:
@@ -19,6 +20,7 @@ def global_points(points: Floats, durations: MedianDurations) -> Floats:
             leads = outwards * points[:-1, kind, point]
             leads = leads[~np.isnan(leads)]
             n_reaching = (leads >= leads[:, None] - tolerance).sum(axis=1)
-            supported = leads[100 * n_reaching >= SUPPORT_PERCENT[kind] * len(leads)]
+            is_supported = 100 * n_reaching >= SUPPORT_PERCENT[kind] * len(leads)
+            supported = leads[is_supported & ((kind != QRS) | (n_reaching >= MIN_QRS_SUPPORT))]
             widened[kind, point] = outwards * supported.max(initial=outwards * widened[kind, point])
     return widened

@@ -3,6 +3,8 @@
 
 #include "analysis/median_beat.h"
 
+constexpr int MIN_QRS_SUPPORT = 2;
+
 DEVICE int support_percent(int kind) { return kind == QRS ? 40 : 25; }
 
 // `points` has the leads' and then the fused ones.
@@ -21,6 +23,7 @@ DEVICE float global_point(const Points* points, int n_leads, int kind, int point
             n_reaching += of_lead(other) >= of_lead(lead) - tolerance;
             n_known += !is_nan(of_lead(other));
         }
+        if (kind == QRS && n_reaching < MIN_QRS_SUPPORT) continue;
         if (100 * n_reaching >= support_percent(kind) * n_known) outermost = of_lead(lead);
     }
     return outwards * outermost;
