@@ -1,16 +1,18 @@
-"""Set `atrousnet` beside a cart, physicians' rhythms and monitors' beats; test its confidence."""
+"""Set `atrousnet` beside a cart, physicians' rhythms and marked beats; test its confidence."""
 
+import tempfile
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+import gpu_delin
 from bench.pages import DOCS, markdown_table, publish, table_parser
 from gpu_delin.evaluation import evaluate
 from training.held_out import held_out, held_out_records, result_for, waves_of
 
 PAGE = DOCS / "accuracy.md"
-INTERVALS = {"heart_rate_bpm": "heart rate, a minute", "qrs_ms": "QRS, ms", "qt_ms": "QT, ms"}
+GROSS_ERRORS = {"heart_rate_bpm": 5, "qrs_ms": 20, "qt_ms": 30}
 RHYTHMS = {
     ("chapman", "SB"): "sinus bradycardia",
     ("chapman", "SR"): "sinus rhythm",
@@ -18,6 +20,8 @@ RHYTHMS = {
     ("chapman", "AFIB"): "atrial fibrillation",
     ("cinc2017", "N"): "normal",
     ("cinc2017", "A"): "atrial fibrillation",
+    ("cinc2017", "O"): "other",
+    ("cinc2017", "~"): "too noisy",
 }
 PACED = ["2812", "41173"]  # model-labelled
 CONFIDENCES = (0, 0.5, 0.8, 0.95, 1)
@@ -32,19 +36,47 @@ def beside_reference(database: Path) -> pd.DataFrame:
 
 
 def cart_table(chapman: pd.DataFrame) -> str:
+    errors = {column: chapman[column] - chapman[f"{column}_ref"] for column in GROSS_ERRORS}
+    is_gross = (pd.DataFrame(errors).abs() > pd.Series(GROSS_ERRORS)).any(axis=1)
     rows = []
-    for column, name in INTERVALS.items():
-        errors = (chapman[column] - chapman[f"{column}_ref"]).dropna()
-        rows.append([name, str(len(errors)), f"{errors.mean():.1f} ± {errors.std():.1f}"])
-    return markdown_table(["measurement", "records", "ours less the cart's"], rows)
+    for name, chosen in (("all", is_gross.notna()), ("no flag", chapman["flags"].isna())):
+        spreads = [
+            f"{each[chosen].mean():.1f} ± {each[chosen].std():.1f}" for each in errors.values()
+        ]
+        rows.append([name, str(chosen.sum()), *spreads, f"{100 * is_gross[chosen].mean():.1f}"])
+    heading = ["", "records", "heart rate, a minute", "QRS, ms", "QT, ms", "gross errors, %"]
+    return markdown_table(heading, rows)
 
 
 def rhythm_table(tables: dict[str, pd.DataFrame]) -> str:
     rows = []
     for (database, code), name in RHYTHMS.items():
-        has_pr = tables[database]["pr_ms"][tables[database]["rhythm"] == code].notna()
-        rows.append([f"`{database}`", name, str(len(has_pr)), f"{100 * has_pr.mean():.0f}"])
-    return markdown_table(["database", "rhythm", "records", "with a PR, %"], rows, n_text=2)
+        own = tables[database][tables[database]["rhythm"] == code]
+        findings = own["af_share"] > 0.5, own["pr_ms"].notna(), own["flags"].notna()
+        shares = (f"{100 * each.mean():.0f}" for each in findings)
+        rows.append([f"`{database}`", name, str(len(own)), *shares])
+    heading = [
+        "database",
+        "rhythm",
+        "records",
+        "called fibrillation, %",
+        "with a PR, %",
+        "flagged, %",
+    ]
+    return markdown_table(heading, rows, n_text=2)
+
+
+def label_table(mitdb: Path) -> str:
+    names = held_out(mitdb)
+    with tempfile.TemporaryDirectory() as out:
+        gpu_delin.run([mitdb / f"{name}.hea" for name in names], out, workers=1)
+        labels = evaluate(Path(out), mitdb, "beats", names).labels
+    rows = [
+        [f"`{label}`", f"{figures['n']:,}", f"{figures['se']:.1f}", f"{figures['ppv']:.1f}"]
+        for label, figures in labels.items()
+        if figures["n"]
+    ]
+    return markdown_table(["label", "beats", "Se %", "PPV %"], rows)
 
 
 def monitor_table(icu: Path) -> str:
@@ -79,12 +111,13 @@ def confidence_table(rdb: Path) -> str:
 
 def main() -> None:
     args = table_parser(
-        "accuracy.clinical", __doc__, "chapman/, cinc2017/, icu/, rdb/"
+        "accuracy.clinical", __doc__, "chapman/, cinc2017/, icu/, mitdb/, rdb/"
     ).parse_args()
     known = {name: beside_reference(args.data / name) for name in ("chapman", "cinc2017")}
     tables = {
         "cart": cart_table(known["chapman"]),
         "rhythms": rhythm_table(known),
+        "labels": label_table(args.data / "mitdb"),
         "monitors": monitor_table(args.data / "icu"),
         "confidence": confidence_table(args.data / "rdb"),
     }

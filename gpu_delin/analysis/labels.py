@@ -24,6 +24,8 @@ def label_beats(beats: WindowBeats) -> None:
     dominant = beats.beats["dominant"]
     scores[VENTRICULAR, dominant] = scores[UNKNOWN, dominant] = -np.inf
     scores[SUPRAVENTRICULAR, beats.beats["fibrillating"]] = -np.inf  # there no beat is early
+    if beats.found.clock.time_scale != 1:  # a dog's sinus rhythm is as uneven as human ectopy
+        scores[SUPRAVENTRICULAR] = -np.inf
     scores[PACED, beats.seconds(beats.beats["qrs"]) < NARROWEST_PACED_S] = -np.inf
     beats.beats["label"] = np.where(has_spike(beats), PACED, scores.argmax(axis=0))
 

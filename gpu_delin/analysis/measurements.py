@@ -18,7 +18,10 @@ DECIMALS = 3  # a microsecond; it also hides the last bit of a cube root, which 
 _P_MEASURES = ("p_positive", "p_negative", "p_area", "p_terminal_duration")
 # Their formulas and times were made for human hearts.
 _HUMAN_MEASURES = ("st_60", "st_80")
-_HUMAN_COLUMNS = ("sokolow_lyon_mv", "cornell_mv", "p_terminal_force_mv_ms", "qrs_t_angle_deg")
+_HUMAN_COLUMNS = (
+    *("sokolow_lyon_mv", "cornell_mv", "p_terminal_force_mv_ms", "qrs_t_angle_deg"),
+    "n_supraventricular",
+)
 
 _COUNTS = {
     "beats": "beats",
@@ -99,11 +102,12 @@ class Measurements:
             "qrs_t_angle_deg": spatial_angle_deg(areas[:, QRS], areas[:, T]),
             **self._voltage_criteria(),
         }
-        for name in _HUMAN_COLUMNS if self._clock.time_scale != 1 else ():
-            columns[name] = np.full(len(rr_ms), np.nan)
         rounded = dict(zip(columns, np.round(list(columns.values()), DECIMALS), strict=True))
         rounded["quality"] = record_quality(summary.lead_quality["quality"])
-        return rounded | {f"n_{name}": totals[total] for name, total in _COUNTS.items()}
+        rounded |= {f"n_{name}": totals[total] for name, total in _COUNTS.items()}
+        for name in _HUMAN_COLUMNS if self._clock.time_scale != 1 else ():
+            del rounded[name]
+        return rounded
 
     @cached_property
     def qrs_extremes_mv(self) -> tuple[Values, Values]:

@@ -156,6 +156,7 @@ def test_an_animal_keeps_its_own_samples_and_milliseconds():
         own = getattr(mouse, table)
         np.testing.assert_allclose(6 * own[names], getattr(human, table)[names], atol=0.01)
         assert own[["qtc_bazett_ms", "qtc_fridericia_ms"]].isna().all(axis=None)
+    assert mouse.records[["n_supraventricular", "cornell_mv"]].isna().all(axis=None)
     with pytest.raises(gpu_delin.DelinError, match="needs 300 Hz or more"):
         gpu_delin.delineate(ECG.mv, 250, species="mouse")
 
