@@ -34,7 +34,9 @@ def draw_trends(record: Record, found: Delineation) -> Figure:
     edges_s = np.minimum(np.arange(len(steps) + 1) * step_s, length_s)
     qt = "qtc_fridericia_ms" if found.species == HUMAN else "qt_ms"
     lines = {"heart_rate_bpm": INK, qt: WAVE_COLOURS["T"]}
-    bars = {n: label for n, label in COUNTED_LABELS.items() if found.summary[n] is not None}
+    bars = dict(COUNTED_LABELS) if found.has_labels else {}
+    if found.species != HUMAN:
+        bars.pop("n_supraventricular", None)
     lanes_top = len(lines) * (CAPTION_MM + LINE_CHART_MM) + len(bars) * (CAPTION_MM + BAR_CHART_MM)
     bottom = lanes_top + (CAPTION_MM + LANE_MM * len(EPISODE_NAMES)) * found.has_labels
     canvas = Page(record, found, whole, WIDTH_MM).canvas(bottom + FOOTER_MM)
