@@ -48,7 +48,8 @@ KERNEL(compare_beats, RawLeads recorded, Batch batch, WaveLists lists, Sequences
         shape.usual_sharpness = usual_sharpness;
         const int first = beats[beat].peak - durations.whole_before;
         const int last = beats[beat].peak + durations.whole_after;
-        const bool is_whole = first >= 0 && last < recorded.lengths[window] && !gaps.touch(first, last);
+        const bool is_whole =
+            first >= 0 && last < recorded.lengths[window] && !gaps.touch(first, last);
         shape.dominant = is_whole && shape.likeness >= DOMINANT;
         const int latest = int(shape.centre) + durations.spike_delay;
         const int n_before = bisect(n_spikes, [&](int i) { return spikes[i] > latest; });

@@ -56,7 +56,8 @@ DEVICE Compared compared_leads(const RawLeads& recorded, const Batch& batch, i64
     const auto is_good = [&](int i) {
         return usable[i] && quality[i].quality + quality[i].quality >= best;
     };
-    for (int i = 0; i < batch.n_leads; ++i) best = usable[i] ? vmax(best, quality[i].quality) : best;
+    for (int i = 0; i < batch.n_leads; ++i)
+        best = usable[i] ? vmax(best, quality[i].quality) : best;
     for (int i = 0; i < batch.n_leads; ++i) n_good += is_good(i);
     const int count = vmin(n_good, MAX_COMPARED_LEADS);
     for (int i = 0, passed = 0, k = 0; block::leader() && k < count; ++i)
@@ -161,7 +162,8 @@ DEVICE void cut_snippet(Snippet& snippet, const Compared& x, float centre, const
 }
 
 // Compares each beat with every other, and returns the one whose likes have most claim to be the
-// usual shape. `energies` and `claims` have a value for each beat, and room for a Vec. A collective.
+// usual shape. `energies` and `claims` have a value for each beat, and room for a Vec.
+// A collective.
 DEVICE int compare_in_pairs(BeatShape* shapes, const Snippet* snippets, const int* energies,
                             const int* claims, int n, int n_leads) {
     float best_claim = -1.0f;
@@ -176,7 +178,8 @@ DEVICE int compare_in_pairs(BeatShape* shapes, const Snippet* snippets, const in
                 sums[k] = qrs_products(own, snippets[vmin(first + k, n - 1)], n_leads);
             const auto is_beat = lane_numbers() < n - first;
             const IntVec both = own.energy + (is_beat ? load(energies + first) : IntVec{});
-            const Vec like = to_float(2 * sum_of_each(sums)) / vmax(to_float(both), broadcast(1.0f));
+            const Vec like =
+                to_float(2 * sum_of_each(sums)) / vmax(to_float(both), broadcast(1.0f));
             const auto is_alike = is_beat & (like >= ALIKE);
             n_alike = is_alike ? n_alike + 1 : n_alike;
             weights += is_alike ? load(claims + first) : IntVec{};

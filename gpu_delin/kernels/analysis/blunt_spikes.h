@@ -5,7 +5,7 @@
 
 constexpr float KINK_UNITS = 256.0f;
 
-// Finds each lead's sharpest kink before a beat's centre, and describes the one that stands out most.
+// Finds each lead's sharpest kink before a beat's centre, and describes the most prominent.
 DEVICE void find_spike_signs(BeatShape& shape, const Compared& x, int centre, int lag) {
     const auto samples = [&](int ms) { return ms * x.batch.rate_hz / 1000; };
     const auto largest = [&](int from, int first_ms, int last_ms, auto value) {
@@ -17,11 +17,14 @@ DEVICE void find_spike_signs(BeatShape& shape, const Compared& x, int centre, in
     float best = -1.0f;
     for (int k = 0; k < x.count; ++k) {
         const auto level = [&](int i) { return truncated(x.from(k, i) * KINK_UNITS); };
-        const auto kinks = [&](int i) { return vabs(2 * level(i) - level(i - lag) - level(i + lag)); };
+        const auto kinks = [&](int i) {
+            return vabs(2 * level(i) - level(i - lag) - level(i + lag));
+        };
         // The low bits of a key say how early a kink is, so the first of equal ones wins.
         const int last = centre + samples(20);
-        const int key = largest(centre, -140, 20,
-                                [&](int i) { return kinks(i) * 256 + (last - i - lane_numbers()); });
+        const int key = largest(centre, -140, 20, [&](int i) {
+            return kinks(i) * 256 + (last - i - lane_numbers());
+        });
         const int kink = key / 256, at = last - key % 256;
         const int before = largest(at, -70, -20, kinks), after = largest(at, 25, 150, kinks);
         const float clearance = float(kink) / float(vmax(before, after) + 8);

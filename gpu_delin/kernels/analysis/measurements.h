@@ -26,7 +26,8 @@ DEVICE WaveSpan wave_span(const Points& points, int kind, const MedianDurations&
     const auto index = [&](float lag) {
         return int(clamp(lag + float(durations.centre) + 0.5f, 0.0f, float(durations.length - 1)));
     };
-    return {index(is_nan(onset) ? peak - half : onset), index(is_nan(offset) ? peak + half : offset)};
+    return {index(is_nan(onset) ? peak - half : onset),
+            index(is_nan(offset) ? peak + half : offset)};
 }
 
 template <class Level> DEVICE float area(int n, Level level) {
@@ -38,7 +39,8 @@ template <class Level> DEVICE float area(int n, Level level) {
 // After how many of its `n` samples a wave that starts above `floor` falls to it, or ends.
 template <class Level> DEVICE float reach(int n, float floor, Level level) {
     for (int i = 1; i < n; ++i)
-        if (level(i) <= floor) return float(i - 1) + (level(i - 1) - floor) / (level(i - 1) - level(i));
+        if (level(i) <= floor)
+            return float(i - 1) + (level(i - 1) - floor) / (level(i - 1) - level(i));
     return float(n - 1);
 }
 
