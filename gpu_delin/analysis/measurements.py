@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from cpu_ref.analysis.measurements import DEFLECTIONS
-from cpu_ref.analysis.median_beat import OFFSET, ONSET, PEAK
+from cpu_ref.analysis.median_beat import OFFSET, ONSET
 from cpu_ref.types import QRS, P, T
 from gpu_delin.analysis.axes import frontal_axes_deg, spatial_angle_deg
 from gpu_delin.analysis.findings import Clock
@@ -15,6 +15,7 @@ from gpu_delin.analysis.summary import Summary
 from gpu_delin.leads import AVL, V1, V3, V5, V6
 
 DECIMALS = 3  # a microsecond; it also hides the last bit of a cube root, which varies by machine
+T_EDGE_MS = 10  # a T wave that is largest this near a boundary lies on a slope, and shows no peak
 _P_MEASURES = ("p_positive", "p_negative", "p_area", "p_terminal_duration")
 # Their formulas and times were made for human hearts.
 _HUMAN_MEASURES = ("st_60", "st_80")
@@ -81,7 +82,9 @@ class Measurements:
             totals["nn_squared"] - totals["nn"] * _mean(totals["nn"], n_nn), n_nn - 1
         )
         lower_qt, upper_qt = summary.rhythm.qt_quartiles()
-        t_peak = np.where(np.isnan(intervals["qt_ms"]), np.nan, points[:, T, PEAK])
+        t_onset, t_peak, t_offset = points[:, T].T
+        from_edge_ms = ms(np.fmin(t_peak - t_onset, t_offset - t_peak)) * self._clock.time_scale
+        t_peak = np.where(np.isnan(intervals["qt_ms"]) | (from_edge_ms < T_EDGE_MS), np.nan, t_peak)
         areas = self._by_standard_lead("p_area", "qrs_area", "t_area")
         heights = np.fmax.reduce(np.abs(self._by_standard_lead(*DEFLECTIONS)), axis=1)
         p_axis, qrs_axis, t_axis = frontal_axes_deg(areas * (1000 / self._clock.human_fs), heights)
@@ -98,7 +101,7 @@ class Measurements:
             "rmssd_ms": ms(np.sqrt(_mean(totals["nn_step_squared"], totals["n_nn_step"]))),
             "qt_iqr_ms": ms(upper_qt - lower_qt),
             "j_tpeak_ms": ms(t_peak - points[:, QRS, OFFSET]),
-            "tpeak_tend_ms": ms(points[:, T, OFFSET] - t_peak),
+            "tpeak_tend_ms": ms(t_offset - t_peak),
             "qrs_t_angle_deg": spatial_angle_deg(areas[:, QRS], areas[:, T]),
             **self._voltage_criteria(),
         }

@@ -61,8 +61,10 @@ class Rhythm:
         )
 
     def qt_quartiles(self) -> Values:
-        owner, values, counts = self.qts
-        return quantiles(owner, values, len(self.longest_rr), [0.25, 0.75], counts)
+        """One beat has no spread."""
+        (owner, values, counts), n_records = self.qts, len(self.longest_rr)
+        quartiles = quantiles(owner, values, n_records, [0.25, 0.75], counts)
+        return np.where(np.bincount(owner, counts, n_records) > 1, quartiles, np.nan)
 
 
 @dataclass(frozen=True)
@@ -104,7 +106,7 @@ def measure_rhythm(
     found = [
         spans(kinds.PAUSE, is_readable & (sample - since > longest), since, sample),
         spans(kinds.PAUSE, ends_run & (last - sample > longest), sample, last),
-        spans(kinds.FIBRILLATION, fibrillating, since, np.where(ends_run, last, sample)),
+        spans(kinds.FIBRILLATION, fibrillating, since + has_rr, np.where(ends_run, last, sample)),
         spans(
             kinds.VENTRICULAR_RUN,
             follows_v & (by_record.shifted(follows_v, -1, 0) > 0),

@@ -166,3 +166,20 @@ def test_the_matrix_agrees_with_12sl(data, name, tmp_path):
     assert (ours["p_mv"].abs() - theirs["p_mv"].abs()).abs().max() <= 0.03
     durations = ["q_ms", "r_ms", "s_ms"]
     assert np.nanmedian((ours[durations] - theirs[durations]).abs()) <= 4
+
+
+def test_a_t_wave_that_is_largest_at_its_edge_has_no_peak_times():
+    """The level after T lies further from the baseline than its top, as a high-pass leaves it."""
+    x = ECG.mv[:, 1].copy()
+    for (*_, j), (*_, end) in zip(ECG.truth["QRS"], ECG.truth["T"], strict=False):
+        x -= np.interp(np.arange(len(x)), [j, end + 20, end + 180], [0, 0.35, 0])
+    records = measure(x, leads=["II"]).records
+    assert records["qt_ms"].notna().all()
+    assert records[["j_tpeak_ms", "tpeak_tend_ms"]].isna().all(axis=None)
+
+
+def test_one_beat_has_no_spread():
+    (record,) = measure(ECG.mv[: ECG.truth["P"][1, 0]]).records.itertuples()
+    assert record.n_dominant == 1
+    assert record.qt_ms > 0
+    assert np.isnan(record.qt_iqr_ms)

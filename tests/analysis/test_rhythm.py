@@ -108,6 +108,13 @@ def test_a_bout_of_fibrillation_is_one_episode_across_windows():
     np.testing.assert_allclose(spans_s(analyse(ecg), "af"), [expected], atol=15)
 
 
+def test_fibrillation_begins_after_the_last_beat_that_is_not_in_it():
+    """Or the premature beat that sets it off would be an `S` within it."""
+    result = analyse(generate_ecg(70, FS, beats="N" * 35 + "f" * 100))
+    (onset,) = result.episodes.query("kind == 'af'")["onset"]
+    assert onset - 1 in result.beats["sample"].to_numpy()
+
+
 def test_a_minute_of_ventricular_tachycardia_is_not_the_usual_beat():
     ecg = generate_ecg(400, FS, beats="N" * 130 + "V" * 170 + "N" * 400)
     result = analyse(ecg)
