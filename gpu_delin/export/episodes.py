@@ -6,19 +6,20 @@ from typing import Any
 from gpu_delin.export import mit_format
 from gpu_delin.export.mit_format import Annotation
 
+_NOTE = '"'  # at sample 0, readers take one for part of the file's heading
 # What marks the onset and the offset. A ventricular run shows in its beats' labels.
 _MARKS = {
     "af": (Annotation("+", aux="(AFIB"), Annotation("+", aux="(N")),
     "ventricular_flutter": (Annotation("["), Annotation("]")),
     "unreadable": (Annotation("~", subtype=-1), Annotation("~")),
-    "pause": (Annotation('"', aux="PSE"),),
+    "pause": (Annotation(_NOTE, aux="PSE"),),
 }
 
 
 def encode_episodes(episodes: Iterable[dict[str, Any]], fs: float) -> bytes | None:
     """Return the annotation file of a record's rows of `episodes`, or None if it would be empty."""
     marks = sorted(
-        (episode[point], mark)
+        (max(episode[point], 1) if mark.symbol == _NOTE else episode[point], mark)
         for episode in episodes
         for point, mark in zip(("onset", "offset"), _MARKS.get(episode["kind"], ()), strict=False)
     )

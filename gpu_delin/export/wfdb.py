@@ -37,7 +37,7 @@ _EDF = re.compile(r"\.[eb]df$", re.IGNORECASE)
 _KEPT_OF_LONG_NAME = 40
 _UNSAFE = re.compile(r'[\0-\x1f\\:*?"<>|]' if os.name == "nt" else r"\0")
 
-Draft = tuple[str, str, Path]  # a record, an extension, and the finished file
+Draft = tuple[str, str, Path | None]  # a record, an extension, and the finished file if it has one
 
 
 def export_annotations(out: Path, dest: Path, *, per_lead: bool = False) -> tuple[int, int]:
@@ -52,7 +52,7 @@ def export_annotations(out: Path, dest: Path, *, per_lead: bool = False) -> tupl
             waves = _wave_files(out, part, rates, drafts, per_lead)
             for record, extension, draft in chain(waves, _episode_files(out, part, rates, drafts)):
                 _place(draft, dest, _file_name(record, origins.get(record), extension))
-                n_files += 1
+                n_files += draft is not None
             n_records += len(rates)
     return n_records, n_files
 
@@ -79,10 +79,11 @@ def _episode_files(
 ) -> Iterator[Draft]:
     """They lie apart, since readers of waves expect nothing between a peak and its brackets."""
     rows = read_table(out, "episodes", parts=[part]).sort_by("record").to_pylist()
-    for record, episodes in groupby(rows, itemgetter("record")):
-        if content := encode_episodes(episodes, rates[record]):
+    episodes = {record: list(own) for record, own in groupby(rows, itemgetter("record"))}
+    for record, fs in rates.items():
+        if content := encode_episodes(episodes.get(record, ()), fs):
             (drafts / "episodes").write_bytes(content)
-            yield record, f"{EXTENSION}_episodes", drafts / "episodes"
+        yield record, f"{EXTENSION}_episodes", drafts / "episodes" if content else None
 
 
 def _file_name(record: str, origin: part_index.Origin | None, extension: str) -> str:
@@ -96,18 +97,27 @@ def _file_name(record: str, origin: part_index.Origin | None, extension: str) ->
     return "/".join(special.get(part, part) for part in parts)
 
 
-def _place(draft: Path, dest: Path, name: str) -> None:
+def _place(draft: Path | None, dest: Path, name: str) -> None:
+    """With no draft, an earlier export's file goes: it would pass for this result's."""
+
+    def put(path: Path) -> None:
+        if draft:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            draft.replace(path)
+        else:
+            path.unlink(missing_ok=True)
+
     try:
-        (dest / name).parent.mkdir(parents=True, exist_ok=True)
-        draft.replace(dest / name)
+        put(dest / name)
     except OSError as error:
         if error.errno not in (errno.ENAMETOOLONG, errno.EINVAL):  # the second is Windows's
             raise
         record, _, extension = name.rpartition(".")
         start = record.rpartition("/")[2][:_KEPT_OF_LONG_NAME]
         short = f"{start}-{digest(record).hex()}.{extension}"
-        draft.replace(dest / short)
-        log.warning("the name %s is too long for a file: wrote %s", name, short)
+        put(dest / short)
+        if draft:
+            log.warning("the name %s is too long for a file: wrote %s", name, short)
 
 
 class _Labels:

@@ -110,6 +110,23 @@ def test_episodes_have_a_file_of_their_own(tmp_path):
     ]
 
 
+def test_a_pause_at_the_very_start_is_read_back(tmp_path):
+    episodes = [{"record": "r", "kind": "pause", "onset": 0, "offset": 2000}]
+    out = write_result(tmp_path / "out", records=[record_row()], episodes=episodes)
+    export_annotations(out, tmp_path)
+    assert marks(tmp_path / "r", "delin_episodes") == [(1, '"', 0)]
+
+
+@pytest.mark.parametrize("name", ["r", "r" * 300])
+def test_no_episodes_of_an_earlier_export_stay(tmp_path, name):
+    episodes = [{"record": name, "kind": "af", "onset": 0, "offset": 2000}]
+    earlier = write_result(tmp_path / "earlier", records=[record_row(name)], episodes=episodes)
+    export_annotations(earlier, tmp_path)
+    assert list(tmp_path.glob("*.delin_episodes"))
+    export_annotations(write_result(tmp_path / "out", records=[record_row(name)]), tmp_path)
+    assert not list(tmp_path.glob("*.delin_episodes"))
+
+
 def test_no_beats_give_an_empty_file_and_a_failure_gives_none(tmp_path):
     records = [record_row("a/flat"), record_row("broken", None, "failed")]
     export_annotations(write_result(tmp_path / "out", records=records), tmp_path / "dest")
