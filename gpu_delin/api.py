@@ -85,7 +85,9 @@ def delineate_batch(
         beats: The samples of each record's QRS complexes.
     """
     each = Arrays.split(signals)
-    rates = list(map(_rate, fs)) if hasattr(fs, "__len__") else [_rate(fs)] * len(each)  # type: ignore[arg-type]
+    stated = _plain(fs)
+    rates = list(map(_rate, stated if isinstance(stated, list | tuple) else [stated] * len(each)))
+    beats = None if beats is None else list(beats)  # a pandas column is indexed by its labels
     for name, values in (("fs", rates), ("beats", beats)):
         if values is not None and len(values) != len(each):
             raise UsageError(f"{name} has {len(values)} entries for {len(each)} records")
@@ -129,10 +131,15 @@ def _delineate(
     return Result(tables)
 
 
+def _plain(numbers: Any) -> Any:
+    """Turn an array or a tensor into a list, or into a number if it has no axis."""
+    return numbers.tolist() if hasattr(numbers, "tolist") else numbers
+
+
 def _rate(fs: object) -> float:
-    if not isinstance(fs, Real):
+    if not isinstance(rate := _plain(fs), Real):
         raise UsageError(f"fs must be the sampling rate in hertz, not {fs!r}")
-    return float(fs)
+    return float(rate)
 
 
 def _names(leads: Sequence[str] | None) -> Sequence[str] | None:

@@ -137,10 +137,10 @@ class Result:
         name = None if record is None else self._one_record(record)
         beats, shapes = self._frame("beats", name), self._frame("records", name)[["fs", "n_leads"]]
         shapes = shapes.dropna().drop_duplicates()
-        if len(shapes) != 1:
-            raise UsageError(
-                "the records differ in rate or leads, or all failed: name one with record="
-            )
+        if shapes.empty:
+            raise UsageError("there is no record that was delineated: see the table `records`")
+        if len(shapes) > 1:
+            raise UsageError("the records differ in rate or number of leads: name one with record=")
         (fs, n_leads), pace = shapes.iloc[0], time_scale(self._source.species)
         before = round((300 / pace if before_ms is None else before_ms) * fs / 1000)
         after = round((500 / pace if after_ms is None else after_ms) * fs / 1000)

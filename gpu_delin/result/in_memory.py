@@ -102,7 +102,8 @@ class InMemory:
             from gpu_delin.result.source import rows_of
 
             return table.filter(rows_of(record))
-        if self.is_batch and len(parts) > 1:  # records of one shape were delineated together
+        # Records of one shape were delineated together, and those that failed are together too.
+        if self.is_batch and (len(parts) > 1 or self.rejected):
             return table.take(np.argsort(table["record"].cast(pa.int64()), kind="stable"))
         return table
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from gpu_delin.errors import UsageError
+from gpu_delin.errors import RecordError, UsageError
 from gpu_delin.io import open_record
 from gpu_delin.record import Record
 from gpu_delin.result.source import rows_of
@@ -24,6 +24,9 @@ class Stored:
         self._recordings = Recordings(folder)
         self.method, self.species = self._result.method, self._result.species
 
+    def __reduce__(self) -> tuple[type["Stored"], tuple[Path]]:
+        return Stored, (self._folder.absolute(),)
+
     def table(self, name: str, record: str | None = None) -> pa.Table:
         if TABLES[name].optional and not (self._folder / name).is_dir():
             raise UsageError(f"{self._folder} has no {name}: run with --{name} into a new folder")
@@ -35,4 +38,7 @@ class Stored:
 
     def record(self, name: str) -> Record:
         origin = self._recordings.origin(*self._result.locate([name]))
-        return open_record(self._recordings.find(name, origin), self._result.read_options)
+        source = self._recordings.find(name, origin)
+        if self._recordings.has_changed(source, origin):
+            raise RecordError(f"the file of {name} has changed since the run: give that run again")
+        return open_record(source, self._result.read_options)

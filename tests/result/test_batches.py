@@ -44,6 +44,7 @@ def test_a_bad_record_fails_alone_and_an_empty_batch_has_no_rows():
         ({"signals": BATCH[0]}, "call `delineate` for one"),
         ({"signals": BATCH[0, :, 0]}, r"not \(records, samples, leads\)"),
         ({"fs": [250]}, "fs has 1 entries for 12 records"),
+        ({"fs": "250"}, "in hertz, not '250'"),
         ({"leads": ["I"]}, "1 lead names"),
         ({"species": "cat"}, "unknown species 'cat': choose from human"),
     ],
@@ -51,6 +52,24 @@ def test_a_bad_record_fails_alone_and_an_empty_batch_has_no_rows():
 def test_a_wrong_batch_is_named(change, message):
     with pytest.raises(gpu_delin.DelinError, match=message):
         gpu_delin.delineate_batch(**{"signals": BATCH, "fs": 250} | change)
+
+
+def test_records_that_all_fail_keep_their_order():
+    records = gpu_delin.delineate_batch([[], BATCH[0], []], 250, species="mouse").records
+    assert list(records["record"]) == ["0", "1", "2"]
+
+
+def test_rates_may_be_arrays_or_tensors_as_a_data_loader_collates_them():
+    torch = pytest.importorskip("torch")
+    for fs in (np.array(250), torch.tensor(250), torch.tensor([250, 250])):
+        assert list(gpu_delin.delineate_batch(BATCH[:2], fs).records["fs"]) == [250, 250]
+    assert gpu_delin.delineate(BATCH[0], torch.tensor(250.0)).records["fs"].item() == 250
+
+
+def test_the_columns_of_a_shuffled_data_frame_stay_together():
+    rows = pd.DataFrame({"mv": [ECG.mv] * 2, "fs": 500, "beats": [PEAKS, PEAKS[:3]]}, index=[1, 0])
+    result = gpu_delin.delineate_batch(rows["mv"], rows["fs"], beats=rows["beats"])
+    assert list(result.records["n_beats"]) == [len(PEAKS), 3]
 
 
 def masks_of(signals):
@@ -70,6 +89,14 @@ def test_it_works_in_the_workers_of_a_data_loader():
 def test_a_result_can_be_pickled():
     result = gpu_delin.delineate_batch(BATCH, 250)
     assert pickle.loads(pickle.dumps(result)).beats.equals(result.beats)
+
+
+def test_a_stored_result_can_be_pickled(tmp_path):
+    write_archive(tmp_path / "in", 1)
+    gpu_delin.run(tmp_path / "in", tmp_path / "out", workers=1)
+    result = gpu_delin.open(tmp_path / "out")
+    copied = pickle.loads(pickle.dumps(result))
+    np.testing.assert_array_equal(copied.segments().mv, result.segments().mv)
 
 
 def test_masks_hold_each_wave():
@@ -109,6 +136,25 @@ def test_a_stored_result_cuts_its_segments_from_the_archive(tmp_path):
     row = beats.query("record == 'ecg0001'").index[2]
     expected = (raw - np.median(raw, axis=0))[beats["sample"][row] - 10 :][:20]
     np.testing.assert_allclose(mv[row], expected, atol=1e-5)
+
+
+def test_a_stored_result_takes_no_samples_from_a_file_that_has_changed(tmp_path):
+    write_archive(tmp_path / "in", 2)
+    gpu_delin.run(tmp_path / "in", tmp_path / "out", workers=1)
+    one, other = sorted((tmp_path / "in").glob("*.dat"))
+    one.write_bytes(other.read_bytes())
+    other.touch()
+    result = gpu_delin.open(tmp_path / "out")
+    assert len(result.segments(other.stem).mv)
+    for use in (result.segments, result.plot):
+        with pytest.raises(gpu_delin.DelinError, match="has changed since the run"):
+            use(one.stem)
+
+
+def test_the_segments_of_a_failed_record_say_so():
+    result = gpu_delin.delineate_batch([BATCH[0], []], 250)
+    with pytest.raises(gpu_delin.DelinError, match="no record that was delineated"):
+        result.segments("1")
 
 
 @pytest.mark.parametrize("method", METHOD_NAMES)
