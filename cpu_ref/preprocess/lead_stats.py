@@ -12,7 +12,7 @@ SLOPE_LAGS_PER_SECOND = 100
 BEAT_CONTRAST = np.float32(0.4)  # with beats, quiet blocks have less than this of the top slope
 SMALLEST_BEAT = np.float32(1 / 128)  # of the tall stretches
 ARTEFACT_SHARE = 8  # one stretch in so many may be taller than those
-STEP_SHARE = np.float32(0.6)  # of the height: a QRS returns to its baseline, and a step does not
+STEP_SHARE = np.float32(0.5)  # of the height: a QRS returns to its baseline, and a step does not
 FULL_ACTIVITY = np.float32(64)
 NOISE_CONTRAST = np.float32(0.5)
 NOISE_ROUGHNESS = np.float32(0.1)  # tells noise from a fast, wide rhythm, which also never rests
@@ -24,7 +24,7 @@ class SegmentStats:
     steepest: np.float32  # the largest of the blocks' mean slopes
     quiet: np.float32  # their lower quartile
     drift: np.float32  # the range of the baseline that was subtracted
-    step: np.float32  # the empty space between the blocks before and after the steepest
+    step: np.float32  # the empty space between the blocks around the steepest, if crossed at once
 
     @property
     def is_step(self) -> bool:
@@ -46,7 +46,9 @@ def segment_stats(
     starts = np.arange(0, len(x), rate_hz // BLOCKS_PER_SECOND)
     level = fixed_point(x)
     earlier = level[np.maximum(np.arange(len(x)) - rate_hz // SLOPE_LAGS_PER_SECOND, 0)]
-    slopes = np.add.reduceat(np.abs(level - earlier), starts) // (rate_hz // BLOCKS_PER_SECOND)
+    rises = np.abs(level - earlier)
+    slopes = np.add.reduceat(rises, starts) // (rate_hz // BLOCKS_PER_SECOND)
+    jumps = np.maximum.reduceat(rises, starts)
     highs, lows = np.maximum.reduceat(level, starts), np.minimum.reduceat(level, starts)
     following = np.minimum(np.arange(len(starts)) + 1, len(starts) - 1)
     heights = np.maximum(highs, highs[following]) - np.minimum(lows, lows[following])
@@ -61,6 +63,7 @@ def segment_stats(
             top = blocks[np.argmax(slopes[blocks])]
             before, after = max(top - 1, 0), following[top]
             space = max(lows[after] - highs[before], lows[before] - highs[after])
+            space = min(space, jumps[top])  # A QRS takes longer to reach a raised ST segment.
             found = heights[blocks].max(), ranked[-1], ranked[len(blocks) // 4], space
             height, steepest, quiet, step = np.array(found, np.float32) / UNITS
             segments.append(SegmentStats(height, steepest, quiet, np.ptp(baseline[blocks]), step))

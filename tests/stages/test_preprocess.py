@@ -176,6 +176,14 @@ def test_a_lead_of_noise_is_used_only_if_there_is_no_other():
     assert conditioned(NOISE).window.usable.all()
 
 
+def test_a_square_wave_is_put_aside_and_a_raised_st_segment_is_not():
+    plateaus = TIME_S[:, 0] % 0.81 < 0.28
+    raised = np.convolve(plateaus, np.ones(15) / 15, "same")
+    found = conditioned(np.column_stack([plateaus, raised]) + 0.02 * NOISE[:, :2])
+    assert list(found.window.usable) == [False, True]
+    assert list(found.lead_quality["quality"] > ACCEPTABLE_QUALITY) == [False, True]
+
+
 def test_each_problem_is_named():
     lead = ECG[:, 0]
     leads = {

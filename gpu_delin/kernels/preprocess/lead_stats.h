@@ -7,7 +7,7 @@ constexpr int SEGMENT_BLOCKS = 20;
 constexpr int SLOPE_LAGS_PER_BLOCK = 10;
 constexpr float BEAT_CONTRAST = 0.4f, SMALLEST_BEAT = 1.0f / 128;
 constexpr int ARTEFACT_SHARE = 8;
-constexpr float STEP_SHARE = 0.6f, FULL_ACTIVITY = 64.0f;
+constexpr float STEP_SHARE = 0.5f, FULL_ACTIVITY = 64.0f;
 constexpr float NOISE_CONTRAST = 0.5f, NOISE_ROUGHNESS = 0.1f;
 constexpr int NOT_LIVE = 2147483647;  // as a slope, it ranks above every live block
 
@@ -71,10 +71,19 @@ DEVICE void measure_blocks(Blocks blocks, const float* x, int n, int block, cons
     block::sync();
 }
 
+// The most that the signal rises or falls over a slope's lag, within block k.
+DEVICE int jump_in(const float* x, int n, int block, int k) {
+    int jump = 0;
+    for (int i = k * block, lag = block / SLOPE_LAGS_PER_BLOCK; i < vmin((k + 1) * block, n); ++i)
+        jump = vmax(jump, vabs(int(x[i] * UNITS) - int(x[vmax(i - lag, 0)] * UNITS)));
+    return jump;
+}
+
 // Describes each stretch that has live blocks, and returns how many there are. `activity` is
 // written only for the blocks of those stretches.
 DEVICE int segment_stats(SegmentStats* segments, u8* activity, Blocks blocks, const float* baseline,
-                         int n_blocks) {
+                         const float* x, int n, int block) {
+    const int n_blocks = ceil_div(n, block);
     const int *const highs = blocks.highs, *const lows = blocks.lows, *const slopes = blocks.slopes;
     const int n_segments = vmax(n_blocks / SEGMENT_BLOCKS, 1);
     const auto stop_of = [&](int s) {
@@ -99,7 +108,8 @@ DEVICE int segment_stats(SegmentStats* segments, u8* activity, Blocks blocks, co
         }
         const int quiet = ranked(slopes + start, stop - start, count_live(s) / 4);
         const int before = vmax(at - 1, 0), after = vmin(at + 1, n_blocks - 1);
-        const int step = vmax(lows[after] - highs[before], lows[before] - highs[after]);
+        const int space = vmax(lows[after] - highs[before], lows[before] - highs[after]);
+        const int step = space > 0 ? vmin(space, jump_in(x, n, block, at)) : space;
         segments[place] = {height / UNITS, steepest / UNITS, quiet / UNITS, top - bottom, step / UNITS};
         const float scale = FULL_ACTIVITY / float(vmax(steepest, 1));
         for (int k = start; k < stop; ++k) activity[k] = u8(float(vmin(slopes[k], steepest)) * scale);

@@ -52,7 +52,7 @@ KERNEL(condition_leads, RawLeads recorded, Filters filters, Workspace work, Batc
     const Blocks blocks{measures, measures + work.room, measures + 2 * work.room};
     measure_blocks(blocks, x, n, block, live);
     const int n_segments =
-        segment_stats(segments, activity + row * batch.live_stride, blocks, baseline, n_blocks);
+        segment_stats(segments, activity + row * batch.live_stride, blocks, baseline, x, n, block);
     const float height = typical_height(segments, n_segments, measures);
     if (height > 0.0f)
         for (int i : block::steps(n, LANES))
