@@ -155,3 +155,10 @@ def test_the_fuzzers_first_files(tmp_path):
             assert open_record(source, ReadOptions(fs=500)).raw().size
     trials = itertools.islice(fuzz.trials(seeds, tmp_path / "current", seed=0), 200)
     assert [fault for _, fault in trials if fault] == []
+
+
+def test_a_broken_edf_header_does_not_name_its_patient(tmp_path):
+    (tmp_path / "r.edf").write_bytes(b"0       Zwicky_Fritz M")
+    with pytest.raises(RecordError, match="not a valid EDF") as failure:
+        read(tmp_path / "r.edf")
+    assert "Zwicky" not in str(failure.value)

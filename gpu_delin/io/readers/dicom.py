@@ -18,7 +18,7 @@ from gpu_delin.io.readers.cart import damaged, unsupported
 from gpu_delin.io.readers.cart.leads import Lead, Stored, cart_record
 from gpu_delin.io.readers.cart.libraries import discreetly
 from gpu_delin.io.readers.cart.metadata import age_years, cart_metadata, iso_timestamp, number
-from gpu_delin.io.readers.cart.names import LEAD_OF_CODE, NO_ECG_CODES, known_lead
+from gpu_delin.io.readers.cart.names import coded_lead, known_lead
 from gpu_delin.io.readers.cart.strip import strip
 from gpu_delin.io.source import ReadOptions, Source
 from gpu_delin.record import Metadata, Record
@@ -28,7 +28,7 @@ _META_WITHIN_BYTES = 8192
 _STANDARD_CLASSES, _WAVEFORM_CLASSES = "1.2.840.10008.", "1.2.840.10008.5.1.4.1.1.9."
 _SYNTAXES = (uid.ImplicitVRLittleEndian, uid.ExplicitVRLittleEndian)
 _SAMPLE_TYPES = {"SB": "i1", "UB": "u1", "SS": "<i2", "US": "<u2", "SL": "<i4"}
-_LEAD_CODE = re.compile(r"(?:5\.6\.3-9-|2:)(\d{1,3})")  # of SCP-ECG, or of MDC
+_LEAD_CODE = re.compile(r"(?:(5\.6\.3-9-)|2:)(\d{1,3})")  # of SCP-ECG 1.3, or of MDC
 _MEDIAN_LABEL = re.compile("MEDIAN|AVERAGE|REPRESENTATIVE")
 # The codes of SCP-ECG, MDC and LOINC, in the order of `cart_metadata`, and last those of RR.
 _MEASUREMENTS = (
@@ -39,8 +39,9 @@ _MEASUREMENTS = (
     ("5.10.3-11", "2:16128"),
     ("5.10.3-13", "2:16132"),
     ("5.10.3-15", "2:16136"),
-    ("5.10.2.1-3", "2:16168"),
+    ("5.10.2.1-3", "2:16168", "2:16000"),
 )
+_INTERVAL_OF_ANY_LEADS = "5.13.5-"  # the other codes are of the whole ECG by their meaning
 _AGE_UNITS = {"Y": "years", "M": "months", "W": "weeks", "D": "days"}
 
 
@@ -88,7 +89,12 @@ def _rhythm(dataset: Dataset) -> Stored:
     if len(ecgs) > 1:
         raise unsupported("DICOM with several rhythm strips")
     ((group, leads),) = ecgs
-    return strip(number(group.get("SamplingFrequency")), leads, _samples(group, len(leads)))
+    stored = strip(number(group.get("SamplingFrequency")), leads, _samples(group, len(leads)))
+    channels = zip(group.ChannelDefinitionSequence, leads, strict=True)
+    starts = [_start_in_samples(channel, stored.fs) for channel, lead in channels if lead.is_ecg]
+    if np.ptp(starts) > 1:  # one converter may take the channels in turn
+        raise unsupported("DICOM with leads that begin at different times")
+    return stored
 
 
 def _is_rhythm(group: Dataset) -> bool:
@@ -107,12 +113,22 @@ def _lead(channel: Dataset, is_ecg_file: bool) -> Lead:
     scale = (number(channel.get("ChannelSensitivity")) or math.nan) * unit_mv
     scale *= number(channel.get("ChannelSensitivityCorrectionFactor")) or 1
     if code := _LEAD_CODE.fullmatch(_coded(channel, "ChannelSourceSequence")):
-        name, is_ecg = LEAD_OF_CODE.get(int(code[1]), ""), int(code[1]) not in NO_ECG_CODES
+        name, is_ecg = coded_lead(int(code[2]), is_scp_1=bool(code[1]))
     else:
         name = known_lead(_coded(channel, "ChannelSourceSequence", "CodeMeaning"))
         # An EEG has its A1 and A2 too.
         is_ecg = is_ecg_file and (bool(name) or math.isfinite(unit_mv))
-    return Lead(name, scale, is_ecg, is_off="DISCONNECTED" in (channel.get("ChannelStatus") or ""))
+    status = channel.get("ChannelStatus") or ""
+    is_off = "DISCONNECTED" in status or "INVALID" in status
+    return Lead(name, math.nan if "UNCALIBRATED" in status else scale, is_ecg, is_off)
+
+
+def _start_in_samples(channel: Dataset, fs: float) -> float:
+    skew_s, skew, offset_s = (
+        number(channel.get(name)) or 0
+        for name in ("ChannelTimeSkew", "ChannelSampleSkew", "ChannelOffset")
+    )
+    return (skew or skew_s * fs) + offset_s * fs
 
 
 def _samples(group: Dataset, n_leads: int) -> list[Any]:
@@ -151,9 +167,8 @@ def _metadata(dataset: Dataset) -> Metadata:
 
 
 def _measured(dataset: Dataset) -> dict[str, float]:
-    """Return each code's value for all leads, or else its only value."""
-    overall: dict[str, float] = {}
-    partial: dict[str, list[float]] = {}
+    """Return each code's first value that is not that of one lead or beat."""
+    measured: dict[str, float] = {}
     for annotation in dataset.get("WaveformAnnotationSequence") or ():
         if "NumericValue" not in annotation or (value := number(annotation.NumericValue)) is None:
             continue
@@ -162,8 +177,7 @@ def _measured(dataset: Dataset) -> dict[str, float]:
         code = _coded(annotation, "ConceptNameCodeSequence")
         # Pairs of a group and a channel, where 0 is all of them.
         channels = np.ravel(annotation.get("ReferencedWaveformChannels") or ())[1::2]
-        if channels.any() or "TemporalRangeType" in annotation:
-            partial.setdefault(code, []).append(value)
-        else:
-            overall.setdefault(code, value)
-    return {code: values[0] for code, values in partial.items() if len(values) == 1} | overall
+        is_of_one_lead = code.startswith(_INTERVAL_OF_ANY_LEADS) and len(set(channels) - {0}) == 1
+        if not is_of_one_lead and "TemporalRangeType" not in annotation:
+            measured.setdefault(code, value)
+    return measured

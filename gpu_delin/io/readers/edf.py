@@ -155,7 +155,7 @@ class _Edf:
         fixed = file.head(_FIXED_HEADER).replace(b"\0", b" ")
         self.is_bdf = fixed.startswith(b"\xffBIOSEMI")
         if len(fixed) < _FIXED_HEADER or not (self.is_bdf or fixed.startswith(b"0")):
-            raise ValueError(f"it begins with {fixed[:16]!r}")
+            raise ValueError(f"it begins with {fixed[: _PATIENT.start]!r}")
         n_signals = int(fixed[_N_SIGNALS])
         if not 0 <= n_signals <= MAX_SIGNALS:
             raise ValueError(f"{n_signals} signals are outside the limit of {MAX_SIGNALS}")

@@ -12,7 +12,7 @@ from gpu_delin.leads import STANDARD_LEADS
 from tests.io.carts.ecg import BORN, EIGHT, MEASURED, PRIVATE, median_of
 
 SCP_CODES = {name: code for code, name in enumerate(EIGHT, 1)}
-SCP_CODES |= {"V7": 9, "V3R": 11, "I-cal": 31, "III": 61, "aVR": 62, "aVL": 63, "aVF": 64}
+SCP_CODES |= {"V7": 9, "V3R": 11, "dV1": 33, "III": 61, "aVR": 62, "aVL": 63, "aVF": 64}
 
 
 def huffman(values):

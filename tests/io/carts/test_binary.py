@@ -70,7 +70,13 @@ def test_scp_checks_the_samples_but_allows_a_name_to_be_removed(tmp_path):
 def test_scp_leads_go_by_their_codes(tmp_path):
     leads = twelve_leads()
     leads["V3R"], leads["V7"] = leads.pop("V3"), leads.pop("V5")
-    assert_holds(read(write(tmp_path / "r.scp", scp(leads | {"I-cal": leads["I"]}))), leads)
+    assert_holds(read(write(tmp_path / "r.scp", scp(leads))), leads)
+
+
+@pytest.mark.parametrize(("protocol", "names"), [(13, ("II",)), (20, ("II", "dV1"))])
+def test_scp_2_has_derived_leads_where_1_has_calibration_signals(tmp_path, protocol, names):
+    leads = dict(zip(("II", "dV1"), samples().T, strict=True))
+    assert read(write(tmp_path / "r.scp", scp(leads, protocol=protocol))).leads == names
 
 
 def test_ishne_is_read_by_window(tmp_path, monkeypatch):
@@ -118,13 +124,59 @@ def test_dicom_padding_is_invalid_unless_it_is_zero(tmp_path, padding):
     assert invalid.tolist() == ([[5, 6]] if padding else [])
 
 
-def test_dicom_channels_that_are_no_connected_ecg_are_left_out(tmp_path):
+@pytest.mark.parametrize("status", [["TEST DATA", "DISCONNECTED"], "INVALID"])
+def test_dicom_channels_that_are_no_connected_ecg_are_left_out(tmp_path, status):
     dataset = dicom_dataset(twelve_leads())
     *_, off, pressure = dataset.WaveformSequence[1].ChannelDefinitionSequence
-    off.ChannelStatus = ["TEST DATA", "DISCONNECTED"]
+    off.ChannelStatus = status
     pressure.ChannelSourceSequence = coded("G-DB22")
     pressure.ChannelSensitivityUnitsSequence = coded("mm[Hg]")
     assert read(write(tmp_path / "r.dcm", saved(dataset))).leads == tuple(twelve_leads())[:10]
+
+
+def with_last_channel(**elements):
+    return lambda d: d.WaveformSequence[1].ChannelDefinitionSequence[-1].update(elements)
+
+
+def read_changed(tmp_path, change):
+    dataset = dicom_dataset(twelve_leads())
+    change(dataset)
+    return read(write(tmp_path / "r.dcm", saved(dataset)))
+
+
+@pytest.mark.parametrize(
+    ("code", "last"),
+    [("2:38", "dV6"), ("2:114", "daVF"), ("2:131", "ES"), ("2:73", "V5"), ("5.6.3-9-38", "V5")],
+)
+def test_dicom_lead_codes_go_by_their_scheme(tmp_path, code, last):
+    record = read_changed(tmp_path, with_last_channel(ChannelSourceSequence=coded(code)))
+    assert record.leads[-1] == last
+
+
+def test_an_uncalibrated_dicom_channel_has_no_unit(tmp_path):
+    record = read_changed(tmp_path, with_last_channel(ChannelStatus="UNCALIBRATED"))
+    assert np.isnan(record.mv_per_unit).tolist() == [False] * 11 + [True]
+
+
+def test_dicom_channels_may_be_sampled_in_turn(tmp_path):
+    record = read_changed(tmp_path, with_last_channel(ChannelTimeSkew="0.0018"))
+    assert_holds(record, twelve_leads())
+
+
+@pytest.mark.parametrize(
+    ("elements", "qt_ms"),
+    [
+        ({"ReferencedWaveformChannels": [1, 2]}, None),
+        ({"TemporalRangeType": "SEGMENT"}, None),
+        ({"ReferencedWaveformChannels": [1, 1, 1, 2]}, 400),
+    ],
+)
+def test_the_only_qt_in_dicom_may_be_of_one_lead_or_beat(tmp_path, elements, qt_ms):
+    def change(dataset):
+        del dataset.WaveformAnnotationSequence[0]
+        dataset.WaveformAnnotationSequence[3].update(elements)
+
+    assert read_changed(tmp_path, change).metadata.cart_qt_ms == qt_ms
 
 
 def as_eeg(dataset):
@@ -138,6 +190,9 @@ def as_eeg(dataset):
     [
         (lambda d: d.update({"SOPClassUID": uid.CTImageStorage}), "skipped: DICOM, but an image"),
         (as_eeg, "skipped: a DICOM waveform, but with no ECG lead"),
+        (with_last_channel(ChannelOffset="2.5"), "failed: DICOM with leads that begin at"),
+        (with_last_channel(ChannelTimeSkew="0.02"), "failed: DICOM with leads that begin at"),
+        (with_last_channel(ChannelSampleSkew="10"), "failed: DICOM with leads that begin at"),
         (lambda d: d.pop("WaveformSequence"), "failed: the file is damaged: it ends before"),
         (lambda d: d.WaveformSequence.pop(), "failed: DICOM with a median beat but no rhythm"),
         (

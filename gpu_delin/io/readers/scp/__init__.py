@@ -11,7 +11,7 @@ from gpu_delin.io.fs.file import File
 from gpu_delin.io.readers.cart import damaged, unsupported
 from gpu_delin.io.readers.cart.leads import Lead, Stored, cart_record
 from gpu_delin.io.readers.cart.metadata import age_years, cart_metadata, iso_time
-from gpu_delin.io.readers.cart.names import LEAD_OF_CODE, NO_ECG_CODES
+from gpu_delin.io.readers.cart.names import coded_lead
 from gpu_delin.io.readers.cart.strip import strip
 from gpu_delin.io.readers.scp import huffman
 from gpu_delin.io.readers.scp.sections import Sections
@@ -57,7 +57,8 @@ def _rhythm(sections: Sections) -> Stored:
     bounds = itertools.pairwise(itertools.accumulate(sizes, initial=6 + 2 * n_leads))
     leads, samples = [], []
     for (first, last, code), (start, stop) in zip(spans, bounds, strict=True):
-        leads.append(Lead(LEAD_OF_CODE.get(code, ""), nv_per_unit / 1e6, code not in NO_ECG_CODES))
+        name, is_ecg = coded_lead(code, is_scp_1=sections.version < 2)
+        leads.append(Lead(name, nv_per_unit / 1e6, is_ecg))
         if last < first:
             raise damaged("a lead ends before it begins")
         values = (huffman.decode if is_coded else _plain)(data[start:stop], last - first + 1)

@@ -9,9 +9,8 @@ from gpu_delin.io.limits import MAX_SCP_BYTES
 from gpu_delin.io.readers.cart import damaged, unsupported
 
 _FILE_HEAD = struct.Struct("<2xI")  # a checksum, and the length
-_SECTION_HEAD = struct.Struct("<HHIxB6x")  # checksum, number, length, protocol version
+_SECTION_HEAD = struct.Struct("<HHIxB6x")  # checksum, number, length, 10 × version
 _POINTER = struct.Struct("<HII")  # a section's number, its length, and its place counted from 1
-_FIRST_UNSUPPORTED_PROTOCOL = 30
 
 
 class Sections:
@@ -29,7 +28,8 @@ class Sections:
         (size,) = _FILE_HEAD.unpack_from(data)
         if size > len(data):
             raise truncated(file, size)
-        if _SECTION_HEAD.unpack_from(data, _FILE_HEAD.size)[3] >= _FIRST_UNSUPPORTED_PROTOCOL:
+        self.version: int = _SECTION_HEAD.unpack_from(data, _FILE_HEAD.size)[3] // 10
+        if self.version >= 3:
             raise unsupported("SCP-ECG of version 3")
         table = data[pointers : _FILE_HEAD.size + length]
         self._sections = {
