@@ -265,6 +265,21 @@ def test_urls_are_shown_without_credentials(url):
     assert without_credentials("https://h:8080/a@b") == "https://h:8080/a@b"
 
 
+@pytest.mark.parametrize("password", ["hun#ter", "hun?ter", "hun/ter", "hun[ter", "hun€ter"])
+def test_a_password_that_breaks_its_url_is_explained(tree, serve, password):
+    server = serve()
+    with pytest.raises(DelinError, match=f"^{server.url}/db is not a valid URL") as failure:
+        find_sources([server.url.replace("//", f"//me:{password}@") + "/db"])
+    assert "hun" not in str(failure.value)
+
+
+def test_a_password_is_not_taken_for_a_port(serve):
+    login, server = serve(), serve()  # the first one's address stands for a user and some digits
+    with pytest.raises(DelinError, match=f"^{server.url}/db is not a valid URL"):
+        find_sources([server.url.replace("http://", f"{login.url}#rest@") + "/db"])
+    assert not login.requests
+
+
 def command(*words):
     """In a process of its own, whose workers have this test's environment."""
     return runs.finish(runs.start(*words, "--workers", "2"))

@@ -16,7 +16,15 @@ from gpu_delin.io.discovery.listing import KNOWN, Listing, split_extension
 from gpu_delin.io.discovery.naming import archive_sources, folder_sources
 from gpu_delin.io.discovery.remote import remote_listings
 from gpu_delin.io.fs.file import printable
-from gpu_delin.io.fs.urls import absolute, extended, is_s3, is_url, split_url, without_credentials
+from gpu_delin.io.fs.urls import (
+    absolute,
+    check_url,
+    extended,
+    is_s3,
+    is_url,
+    split_url,
+    without_credentials,
+)
 from gpu_delin.io.registry import ARCHIVES, file_at, index_of
 from gpu_delin.io.source import Source
 
@@ -36,8 +44,6 @@ class UnknownKindError(DelinError):
 
 def resolve(given: str) -> Input:
     place, shown = absolute(given), printable(without_credentials(given))
-    if is_s3(place) and place != without_credentials(place):
-        raise DelinError(f"{shown}: S3 credentials go in the environment, not in the URL")
     if found := _remote(place) if is_url(place) else _local(place, shown):
         return found
     if is_url(place) and not is_s3(place):
@@ -62,6 +68,7 @@ def _local(path: str, shown: str) -> Input | None:
 
 
 def _remote(url: str) -> Input | None:
+    check_url(url)
     name = split_url(url)[1] if without_credentials(url).count("/") > 2 else ""
     if found := _in_archive(url):
         return found

@@ -2,7 +2,10 @@
 
 import os
 import re
-from urllib.parse import quote, unquote
+from contextlib import suppress
+from urllib.parse import quote, unquote, urlsplit
+
+from gpu_delin.errors import DelinError
 
 _URL = re.compile(r"(https?|s3)://", re.IGNORECASE)
 
@@ -28,6 +31,24 @@ def without_credentials(place: str) -> str:
         return re.sub(r"(?<=://)[^/:]*:[^@]*@", "", place, count=1)
     # The first form is a password with a slash or the like in it, which no port could be.
     return re.sub(r"(?<=://)([^/:\[]*:(?!\d+/)[^@]*@|[^/]*@)+|[?#].*", "", place)
+
+
+def check_url(url: str) -> None:
+    """Refuse what cannot be sent, or would take part of a password for the server's address."""
+    shown = without_credentials(url)
+    if is_s3(url):
+        if url != shown:
+            raise DelinError(f"{shown}: S3 credentials go in the environment, not in the URL")
+        return
+    with suppress(ValueError):
+        sent, meant = urlsplit(url), urlsplit(shown)
+        unquote(sent.netloc.rpartition("@")[0]).encode("latin-1")  # as aiohttp sends a login
+        if sent.hostname and (sent.hostname, sent.port) == (meant.hostname, meant.port):
+            return
+    raise DelinError(
+        f"{shown} is not a valid URL. A user and password must be in Latin-1, with any of "
+        "/ ? # [ ] percent-encoded, as %2F for /"
+    )
 
 
 def split_url(url: str) -> tuple[str, str]:
