@@ -1,5 +1,6 @@
 """Workers of a Dask cluster that exists, with a bounded number of tasks in flight."""
 
+import functools
 import json
 import logging
 import os
@@ -23,6 +24,7 @@ from distributed.scheduler import NoWorkerError
 
 import gpu_delin
 from gpu_delin.errors import DelinError
+from gpu_delin.io.fs.remote import remote_file
 from gpu_delin.scheduling.dispatch import Event, HandedBack
 from gpu_delin.scheduling.engines import Rank
 from gpu_delin.scheduling.task import Job, PartSummary, Task
@@ -118,6 +120,7 @@ def run_task(task: Task, version: str, ranks: dict[str, Rank]) -> PartSummary:
         )
     if not job.transaction.out.is_dir():
         raise DelinError(f"a worker cannot see {job.transaction.out}: use a shared file system")
+    _forget_earlier_runs(job.transaction.id)
     if worker.address not in ranks and job.backend == "auto":  # it has only just joined
         task = replace(task, wants_gpu=False)
     last_report = time.monotonic()
@@ -129,6 +132,12 @@ def run_task(task: Task, version: str, ranks: dict[str, Rank]) -> PartSummary:
             last_report = time.monotonic()
 
     return task.run(ranks.get(worker.address, Rank()), report)
+
+
+@functools.lru_cache(maxsize=1)  # so once for each run
+def _forget_earlier_runs(run_id: str) -> None:
+    """A worker outlives a run, and what it fetched may have changed on its server since."""
+    remote_file.cache_clear()
 
 
 def connect(scheduler: str) -> Client:

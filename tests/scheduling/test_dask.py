@@ -22,6 +22,7 @@ from gpu_delin.errors import DelinError
 from gpu_delin.scheduling import dask_cluster, dispatch
 from gpu_delin.scheduling.crash_isolation import CRASH_MESSAGE
 from gpu_delin.store import layout
+from tests.io.servers import Server
 from tests.support import emulator, runs
 from tests.support.runs import assert_same_tables, finish, read, run, start, wait_until
 
@@ -50,7 +51,7 @@ class Cluster:
         hiding = [] if installed else ["--preload", "import sys; sys.modules['gpu_delin'] = None"]
         process = subprocess.Popen(
             [*DASK, *arguments, *hiding, "--scheduler-file", self.file, *LOOPBACK],
-            env=runs.environment(DASK_TEMPORARY_DIRECTORY=self._folder),
+            env=runs.environment(DASK_TEMPORARY_DIRECTORY=self._folder, no_proxy="*"),
             stderr=subprocess.DEVNULL,
         )
         self._stack.callback(process.wait)
@@ -114,6 +115,18 @@ def test_a_client_is_given_few_tasks_at_a_time_and_left_open(
     assert max(in_flight) == 3  # two threads and a spare
     assert submit(abs, -1).result() == 1
     assert_same_tables(out, large_result)
+
+
+def test_a_worker_keeps_nothing_that_it_fetched_for_an_earlier_run(
+    existing, tmp_path, out, monkeypatch
+):
+    monkeypatch.setenv("no_proxy", "*")
+    with Server(tmp_path) as server:
+        for seed in (0, 20):
+            runs.write_record(tmp_path / "r", seed)
+            assert run(f"{server.url}/r.hea", out, client=existing.client).ok == 1
+    run(tmp_path / "r.hea", tmp_path / "local")
+    assert_same_tables(out, tmp_path / "local")
 
 
 def test_a_worker_with_another_version_is_refused(existing, sound, out, monkeypatch):
