@@ -1,26 +1,26 @@
 """Telling whether a record's files are still what they were."""
 
 import hashlib
+import json
 import struct
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 import deflate  # its CRC is several times as fast as zlib's
-import numpy as np
 
 from gpu_delin.errors import RecordError
 from gpu_delin.io.fs.file import DiskFile, File, cached_by_file
 from gpu_delin.io.fs.remote import RemoteFile
 from gpu_delin.io.fs.urls import is_url, without_credentials
 from gpu_delin.io.fs.zip_member import ZipMember
-from gpu_delin.io.limits import MAX_HEADER_BYTES
+from gpu_delin.io.limits import MAX_HEADER_BYTES, MIB
 from gpu_delin.io.readers.wfdb.header import NO_FILE, named_file, read_header
-from gpu_delin.io.registry import file_of
+from gpu_delin.io.registry import file_of, open_record
 from gpu_delin.io.source import ReadOptions, Source
 
 UNREADABLE = 0
 BLOCK_BYTES = 1 << 18
-SAMPLED_BLOCKS = 64  # of a file with many records, which every worker would otherwise read whole
+BY_ROW_ABOVE_BYTES = 16 * MIB  # of a file with many records, or every worker would read it whole
 
 _SIZE_AND_CRC = struct.Struct("<QL")
 
@@ -51,21 +51,26 @@ def begin_fingerprint(
     Returns the source to read it through, and a function for when that is done. It gives the
     fingerprint, mostly from the checksums that the reading left.
     """
-    checksum = _checksum if source.row is None else _sampled_checksum
     try:
-        source = source._replace(file=file_of(source))
+        file = file_of(source)
+        source = source._replace(file=file)
         files = _files(source, options)
         stamp = _stamp(files)
     except Exception:  # opening the record will say what is wrong
         return source, lambda: (UNREADABLE, UNREADABLE)
+    has_own_checksum = isinstance(file, ZipMember | RemoteFile)
+    is_by_row = source.row is not None and not has_own_checksum and file.size() > BY_ROW_ABOVE_BYTES
+    checksum = _checksum if source.row is None else _shared_checksum
 
     def finish() -> tuple[int, int]:
         try:
+            if is_by_row:
+                return stamp, _digest(_row_checksum(source, file, options))
             return stamp, _digest(b"".join(map(checksum, files)))
         except Exception:
             return UNREADABLE, UNREADABLE
 
-    if isinstance(source.file, DiskFile):
+    if isinstance(file, DiskFile) or is_by_row:
         return source, finish
     fingerprint = finish()
     return source._replace(file=None) if is_url(source.path) else source, lambda: fingerprint
@@ -126,19 +131,28 @@ def _checksum(file: File) -> bytes:
     return _checksum_of_blocks(file, size, range(0, size, BLOCK_BYTES))
 
 
-@cached_by_file(most=2)
-def _sampled_checksum(file: File) -> bytes:
-    size = file.size()
-    if size <= SAMPLED_BLOCKS * BLOCK_BYTES or isinstance(file, ZipMember | RemoteFile):
-        return _checksum(file)
-    offsets = np.linspace(0, size - BLOCK_BYTES, SAMPLED_BLOCKS, dtype=np.int64)
-    return _checksum_of_blocks(file, size, offsets.tolist())
+_shared_checksum = cached_by_file(most=2)(_checksum)
+
+
+def _row_checksum(source: Source, file: File, options: ReadOptions) -> bytes:
+    record, crc = open_record(source, options), 0
+    step = BLOCK_BYTES // len(record.leads)
+    for start in range(0, record.n_samples, step):
+        crc = deflate.crc32(record.raw(start, min(start + step, record.n_samples)), crc)
+    _check_unchanged(file)
+    scales = float(record.fs), *record.mv_per_unit
+    stated = [scales, record.leads, record.metadata.age, record.metadata.sex]
+    return _SIZE_AND_CRC.pack(record.n_samples, crc) + json.dumps(stated).encode()
 
 
 def _checksum_of_blocks(file: File, size: int, offsets: range | list[int]) -> bytes:
     crc = 0
     for offset in offsets:
         crc = deflate.crc32(file.part(offset, min(BLOCK_BYTES, size - offset)), crc)
+    _check_unchanged(file)
+    return _SIZE_AND_CRC.pack(size, crc)
+
+
+def _check_unchanged(file: File) -> None:
     if isinstance(file, DiskFile) and DiskFile(file.path).identity() != file.identity():
         raise RecordError(f"{file.name} has changed since it was read")
-    return _SIZE_AND_CRC.pack(size, crc)

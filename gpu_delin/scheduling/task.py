@@ -124,9 +124,11 @@ class Task:
                 yield source
 
         def note_origins(chunk: Chunk) -> None:
-            for name in chunk.tables["records"]["record"].to_pylist():
+            records = chunk.tables["records"].select(["record", "status"]).to_pydict()
+            for name, status in zip(*records.values(), strict=True):
                 place, finish = being_read.pop(name)
-                origins[name] = Origin(place, *finish())
+                if status != "failed":  # reading it again might crash the worker
+                    origins[name] = Origin(place, *finish())
 
         run = _blaming_a_full_gpu(engine) if engine.backend == "cuda" else engine.run
         if abandoned:
@@ -141,8 +143,6 @@ class Task:
                     note_origins(chunk)
                     on_progress(sum(writer.statuses.values()))
             writer.finish()
-            for name, _ in writer.failures:
-                del origins[name]
             if origins:
                 part_index.write(folder / layout.INDEX, part_index.files_in(folder), origins)
         except BaseException:

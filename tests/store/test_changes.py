@@ -99,15 +99,16 @@ def test_given_beats_are_part_of_a_record(archive):
     assert len(contents) == 3
 
 
-def test_a_large_file_of_many_records_is_sampled_to_its_end(tmp_path, monkeypatch):
-    monkeypatch.setattr(fingerprint, "BLOCK_BYTES", 10)
-    (path := tmp_path / "many.h5").write_bytes(np.random.default_rng(0).bytes(64_000))
-    source, contents = Source("many/3", "hdf5", str(path), row=3), set()
-    for offset, length in [(0, 0), (0, 4), (30_000, 1100), (63_996, 4)]:
-        overwrite_in_place(path, offset, bytes(length))
-        copy = shutil.copy(path, tmp_path / f"{offset}-{length}.h5")
-        contents.add(fingerprint.fingerprint_of(source._replace(path=str(copy)), ReadOptions())[1])
-    assert len(contents) == 4
+def test_a_change_to_one_record_of_a_large_file_is_noticed(tmp_path, out):
+    runs.write_record(tmp_path / "r", n_leads=1)
+    samples = open_record(*find_sources([tmp_path / "r"])).raw()
+    np.save(path := tmp_path / "many.npy", np.tile(samples.astype(float), (9, 100, 1)))
+    assert path.stat().st_size > fingerprint.BY_ROW_ABOVE_BYTES
+    run(path, out, fs=250)
+    overwrite_in_place(path, 270_000, np.float64(1234).tobytes())
+    assert run(path, out, fs=250).ok == 1
+    (tmp_path / "copy").mkdir()
+    assert run(shutil.copy(path, tmp_path / "copy"), out, fs=250).already_done == 9
 
 
 @pytest.mark.parametrize("carry", [shutil.copytree, shutil.move, zipped])
