@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cpu_ref.preprocess.rails import MIN_RAIL_MS, blank_extremes, blank_rails, extent
+from cpu_ref.preprocess.rails import MIN_RAIL_MS, RAIL_FLICKER, blank_extremes, blank_rails, extent
 from cpu_ref.preprocess.spikes import SpikeDurations, blank_spikes
 from cpu_ref.types import Floats, Ints, Mask
 
@@ -44,7 +44,9 @@ def unpack(raw: NDArray[Any], fs: float) -> Recording:
     valid = np.abs(raw) <= LARGEST_FLOAT if is_float else raw != np.iinfo(raw.dtype).min
     n_invalid = len(raw) - int(valid.sum())
     samples = _as_floats(raw, valid & ~_in_constant_stretch(raw, fs))
-    n_beyond = blank_extremes(samples) + blank_rails(samples, duration_in_samples(MIN_RAIL_MS, fs))
+    n_beyond = blank_extremes(samples)
+    for shortest_ms, flicker in ((MIN_FLAT_MS, RAIL_FLICKER), (MIN_RAIL_MS, np.float32(0))):
+        n_beyond += blank_rails(samples, duration_in_samples(shortest_ms, fs), flicker)
     low, high = extent(samples)
     if high - low <= (SMALLEST_RANGE if is_float else FLICKER_STEPS):
         whole, none = np.array([[0, len(raw)]]), np.empty(0, np.int64)

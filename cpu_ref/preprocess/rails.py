@@ -12,6 +12,7 @@ OCTAVES = 30  # below the largest sample. Smaller ones all count as the lowest
 EMPTY_OCTAVES = 4  # a signal passes through every size on its way up, and a wrong value does not
 MIN_SIGNAL_OCTAVES = 4  # fewer are the flicker of a detached lead, beside which an ECG is extreme
 MIN_RAIL_MS = 200  # a clipped wave is over sooner
+RAIL_FLICKER = np.float32(1 / 64)  # of the range: what filtering and resampling add to a rail
 RAIL_DISTANCE = np.float32(0.25)  # of the range; a flat baseline may be the lowest value too
 EXPONENT = np.int32(0x7F800000)
 
@@ -33,14 +34,14 @@ def blank_extremes(x: Floats) -> int:
         n_blanked += count
 
 
-def blank_rails(x: Floats, shortest: int) -> int:
-    """Blank long stays at the highest or the lowest value, and the slopes to and from them."""
+def blank_rails(x: Floats, shortest: int, flicker: np.float32) -> int:
+    """Blank long stays near the highest or the lowest value, and the slopes to and from them."""
     low, high = extent(x)
     n_holes = np.isnan(x).sum()
     for rail, side in ((high, 1), (low, -1)):
         if side * rail <= RAIL_DISTANCE * (high - low):
             continue
-        for first, last in find_runs(x == rail).tolist():
+        for first, last in find_runs(side * (rail - x) <= flicker * (high - low)).tolist():
             if last - first + 1 < shortest:
                 continue
             while first >= 2 and side * x[first - 2] < side * x[first - 1]:

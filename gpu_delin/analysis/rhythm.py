@@ -104,7 +104,8 @@ def measure_rhythm(
         return episodes(owner[at], kind, onset[at], offset[at])
 
     found = [
-        spans(kinds.PAUSE, is_readable & (sample - since > longest), since, sample),
+        # After lost time a flat line is likelier an amplifier that is still recovering.
+        spans(kinds.PAUSE, (has_rr | (since == 0)) & (sample - since > longest), since, sample),
         spans(kinds.PAUSE, ends_run & (last - sample > longest), sample, last),
         spans(kinds.FIBRILLATION, fibrillating, since + has_rr, np.where(ends_run, last, sample)),
         spans(

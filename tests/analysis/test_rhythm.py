@@ -64,6 +64,18 @@ def test_three_ventricular_beats_are_a_run_and_two_are_not():
     np.testing.assert_allclose(spans_s(analyse(ecg), "ventricular_run"), [expected], atol=0.1)
 
 
+@pytest.mark.parametrize("trouble", ["saturation", "recovery"])
+def test_an_amplifier_that_is_out_makes_no_pause(trouble):
+    ecg, rng = generate_ecg(40, FS), np.random.default_rng(0)
+    x = ecg.mv[:, 1].copy()
+    x[10 * FS : 15 * FS] = rng.normal(3 * (trouble == "saturation"), 0.005, 5 * FS)
+    if trouble == "recovery":
+        x[10 * FS : 11 * FS] = 3
+    result = gpu_delin.delineate(x, FS)
+    assert not len(spans_s(result, "pause"))
+    assert result.records["longest_rr_ms"].item() < 1500
+
+
 def test_each_long_rr_is_a_pause_of_its_own():
     ecg = generate_ecg(30, FS, 60, beats="N" * 8 + "..N...N" + "N" * 30)
     result, peaks_s = analyse(ecg), ecg.truth["QRS"][:, 1] / FS

@@ -131,6 +131,14 @@ def test_extreme_samples_are_bridged_like_invalid_ones(where, value):
     assert not len(found.spikes)
 
 
+def test_a_long_stay_at_a_flickering_rail_is_a_gap(backend):
+    x = generate_ecg(10, 500).mv[:, :2].astype(np.float32)
+    x[1000:2200] = np.random.default_rng(0).normal([3, -3], 0.005, (1200, 2))
+    for lead in preprocess(x, 500, 250).recordings:
+        np.testing.assert_allclose(lead.gaps, [[1000, 2200]], atol=40)
+    assert_kernels_equal_reference(backend, x, 500, 250)
+
+
 def test_a_stay_at_the_rail_is_a_gap_with_its_slopes():
     x = ECG[:, :1].copy()
     x[990:1260, 0] = np.minimum(8, 0.8 * np.minimum(np.arange(1, 271), np.arange(270, 0, -1)))

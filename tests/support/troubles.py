@@ -37,5 +37,5 @@ def troubled_ecgs(draw):
         start = one_of(0, rng.integers(n))
         length = one_of(1, round(0.3 * fs), rng.integers(n + 1))
         x[start : start + length, some_leads()] = value
-    x = x.clip(-rail, rail)
+    x = (x + one_of(0, 0, 3) * rng.normal(size=x.shape)).clip(-rail, rail)
     return (x if dtype is np.float32 else np.nan_to_num(x, nan=-rail - 1)).astype(dtype), fs

@@ -159,9 +159,10 @@ DEVICE void unpack(const Raw* frames, RawLeads recorded, ConstantStretches limit
     }
     const int n_unrecorded = extent.n_holes;
     extent = blank_extremes(x, n, extent);
+    extent = blank_rails(x, n, extent, limits.shortest_flat, RAIL_FLICKER);
     int n_at_limits = count_at_limits(x, n, extent);
     if (n_at_limits >= limits.shortest_rail) {
-        extent = blank_rails(x, n, extent, limits.shortest_rail);
+        extent = blank_rails(x, n, extent, limits.shortest_rail, 0.0f);
         n_at_limits = count_at_limits(x, n, extent);
     }
     LeadFacts facts = {extent.high - extent.low, n_invalid, extent.n_holes,

@@ -5,7 +5,7 @@
 #include "portable/vec.h"
 
 constexpr int OCTAVES = 30, EMPTY_OCTAVES = 4, MIN_SIGNAL_OCTAVES = 4;
-constexpr float RAIL_DISTANCE = 0.25f;
+constexpr float RAIL_DISTANCE = 0.25f, RAIL_FLICKER = 1.0f / 64;
 
 struct Extent {
     float high, low;
@@ -74,24 +74,32 @@ DEVICE Extent blank_extremes(float* x, int n, Extent extent) {
     return extent;
 }
 
-// For one thread: few leads come here.
-DEVICE void blank_rail(float* x, int n, float rail, float side, int shortest) {
-    for (int at = 0; at < n; ++at) {
-        if (x[at] != rail) continue;
-        int first = at;
-        while (at + 1 < n && x[at + 1] == rail) ++at;
-        if (at - first + 1 < shortest) continue;
+// For one thread. A stay that is long enough holds one of a few evenly spaced probes.
+DEVICE int blank_rail(float* x, int n, float rail, float side, int shortest, float tolerance) {
+    const auto is_at_rail = [=](int i) { return side * (rail - x[i]) <= tolerance; };
+    int n_stays = 0;
+    for (int probe = 0; probe < n; probe += shortest) {
+        if (!is_at_rail(probe)) continue;
+        int first = probe, last = probe;
+        while (first > 0 && is_at_rail(first - 1)) --first;
+        while (last + 1 < n && is_at_rail(last + 1)) ++last;
+        if (last - first + 1 < shortest) continue;
         while (first >= 2 && side * x[first - 2] < side * x[first - 1]) --first;
-        while (at + 2 < n && side * x[at + 2] < side * x[at + 1]) ++at;
-        for (int i = first; i <= at; ++i) x[i] = not_a_number();
+        while (last + 2 < n && side * x[last + 2] < side * x[last + 1]) ++last;
+        for (int i = first; i <= last; ++i) x[i] = not_a_number();
+        ++n_stays;
     }
+    return n_stays;
 }
 
 // Returns the extent of what is left.
-DEVICE Extent blank_rails(float* x, int n, Extent extent, int shortest) {
-    const float distance = RAIL_DISTANCE * (extent.high - extent.low);
-    if (block::leader() && extent.high > distance) blank_rail(x, n, extent.high, 1, shortest);
-    if (block::leader() && -extent.low > distance) blank_rail(x, n, extent.low, -1, shortest);
+DEVICE Extent blank_rails(float* x, int n, Extent extent, int shortest, float flicker) {
+    const float range = extent.high - extent.low, distance = RAIL_DISTANCE * range;
+    int n_stays = 0;
+    if (block::leader() && extent.high > distance)
+        n_stays += blank_rail(x, n, extent.high, 1, shortest, flicker * range);
+    if (block::leader() && -extent.low > distance)
+        n_stays += blank_rail(x, n, extent.low, -1, shortest, flicker * range);
     block::sync();
-    return measure_extent(x, n);
+    return block::sum(n_stays) ? measure_extent(x, n) : extent;
 }
