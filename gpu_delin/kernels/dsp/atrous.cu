@@ -1,4 +1,5 @@
-// The à-trous transform of periodic rows with any discrete wavelet. A block takes one tile through all levels.
+// The à-trous transform of periodic rows with any discrete wavelet. A block takes one tile through
+// all levels.
 #include "portable/row_ends.h"
 
 // See BankFilter in cpu_ref/dsp/fir.py.

@@ -8,7 +8,8 @@
 KERNEL(tile_spectra, const float* rows, int stride, const int* lengths, int rows_per_length,
        bool repeat_ends, Tiles tiles) {
     SHARED fourier::Square square;
-    const int tile = int(block::index() / tiles.n_parts), part = int(block::index() % tiles.n_parts);
+    const int tile = int(block::index() / tiles.n_parts),
+              part = int(block::index() % tiles.n_parts);
     const int n = lengths ? lengths[tiles.row(tile) / rows_per_length] : stride;
     if (tiles.start(tile) >= n) return;
     const float* const row = rows + i64(tiles.row(tile)) * stride;

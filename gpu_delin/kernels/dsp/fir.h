@@ -21,7 +21,8 @@ DEVICE void fir(int count, const float* taps, int n_taps, UnderTap under_tap, Si
     int i = block::rank() * LANES;
     const auto filter = [&](auto offset) {
         Vec sums[SUMS];
-        UNROLL for (int s = 0; s < SUMS; ++s) sums[s] = taps[0] * load(under_tap(0) + i + offset(s));
+        UNROLL for (int s = 0; s < SUMS; ++s)
+            sums[s] = taps[0] * load(under_tap(0) + i + offset(s));
         for (int k = 1; k < n_taps; ++k) {
             const float* const in = under_tap(k) + i;
             UNROLL for (int s = 0; s < SUMS; ++s) sums[s] += taps[k] * load(in + offset(s));

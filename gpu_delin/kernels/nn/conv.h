@@ -62,7 +62,8 @@ template <class Emit> DEVICE void convolve(const Layer* layer, Tensor2D in, int 
     const int* const weights = layer->weights();
     const auto strip = [=](int frame, int output) {
         IntVec sums[2][OUTPUTS_AT_ONCE];
-        UNROLL for (int j = 0; j < OUTPUTS_AT_ONCE; ++j) sums[0][j] = sums[1][j] = splat(biases[output + j]);
+        UNROLL for (int j = 0; j < OUTPUTS_AT_ONCE; ++j)
+            sums[0][j] = sums[1][j] = splat(biases[output + j]);
         const int* w = weights + output;
         ROLLED for (int tap = 0; tap < taps; ++tap) {
             const int* x = in.at(0, frame + (tap - 1) * dilation);
@@ -84,7 +85,8 @@ template <class Emit> DEVICE void convolve(const Layer* layer, Tensor2D in, int 
         strip(task % n_strips * STRIP, task / n_strips * OUTPUTS_AT_ONCE);
 #else  // The host keeps its inputs in cache.
     for (int frame = 0; frame < count; frame += STRIP)
-        ROLLED for (int output = 0; output < outputs; output += OUTPUTS_AT_ONCE) strip(frame, output);
+        ROLLED for (int output = 0; output < outputs; output += OUTPUTS_AT_ONCE)
+            strip(frame, output);
 #endif
     block::sync();
 }
@@ -98,8 +100,8 @@ OUT_OF_LINE void apply(const Layer* layer, Tensor2D in, Tensor2D out, Frames fra
     });
 }
 
-// Lays out score k of the frames [0, count) by sample, at `to + k * pitch`. If there is an `addend`,
-// it is laid out likewise. Ends with a barrier.
+// Lays out score k of the frames [0, count) by sample, at `to + k * pitch`. If there is an
+// `addend`, it is laid out likewise. Ends with a barrier.
 OUT_OF_LINE void apply_scores(const Layer* layer, Tensor2D in, int count, i16* to,
                               const i16* addend, int pitch) {
     convolve(layer, in, count, [=](int score, int frame, const IntVec* sums) {

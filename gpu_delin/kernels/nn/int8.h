@@ -47,10 +47,12 @@ DEVICE void add_dot(IntVec& sum, Quads activations, int weights) {
     sum = IntVec(vdotq_s32(int32x4_t(sum), int8x16_t(activations), int8x16_t(splat(weights))));
 #elif defined(__aarch64__)
     const int8x16_t x = int8x16_t(activations), w = int8x16_t(splat(weights));
-    const int16x8_t pairs = vpaddq_s16(vmull_s8(vget_low_s8(x), vget_low_s8(w)), vmull_high_s8(x, w));
+    const int16x8_t pairs =
+        vpaddq_s16(vmull_s8(vget_low_s8(x), vget_low_s8(w)), vmull_high_s8(x, w));
     sum = IntVec(vpadalq_s16(int32x4_t(sum), pairs));
 #else
-    UNROLL for (int k = 0; k < 4; ++k) sum += byte_of(activations, k) * (signed char)(weights >> 8 * k);
+    UNROLL for (int k = 0; k < 4; ++k)
+        sum += byte_of(activations, k) * (signed char)(weights >> 8 * k);
 #endif
 }
 
@@ -98,7 +100,8 @@ DEVICE Quads larger(Quads a, Quads b) { return Quads(vmax(Bytes(a), Bytes(b))); 
 // those at `addend`, if there is one.
 DEVICE void store_by_sample(i16* to, const IntVec* values, const i16* addend) {
 #if ON_GPU
-    UNROLL for (int k = 0; k < 4; ++k) to[k] = clamp(values[k], -LIMIT, LIMIT) + (addend ? addend[k] : 0);
+    UNROLL for (int k = 0; k < 4; ++k)
+        to[k] = clamp(values[k], -LIMIT, LIMIT) + (addend ? addend[k] : 0);
 #else
     typedef i16 Shorts __attribute__((vector_size(4 * LANES), aligned(2)));
     const auto pair = [&](int k) {

@@ -30,7 +30,8 @@ template <class Test> DEVICE int seek(int start, int limit, int side, Test test)
 }
 
 // Each lane's largest of `floor` and the values in [start, stop). `values(i)` gives LANES of them.
-template <class Values> DEVICE Vec largest_by_lane(int start, int stop, float floor, Values values) {
+template <class Values>
+DEVICE Vec largest_by_lane(int start, int stop, float floor, Values values) {
     Vec top = broadcast(floor);
     for (int i = start; i < stop; i += LANES)
         top = lane_numbers() < stop - i ? vmax(top, values(i)) : top;

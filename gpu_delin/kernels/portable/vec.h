@@ -105,7 +105,8 @@ DEVICE Vec load_skewed(const float* aligned, int offset) {
 #if defined(__AVX512F__)
     if (const int skew = offset % LANES) {
         const float* const from = aligned + offset - skew;
-        return _mm512_permutex2var_ps(load(from), __m512i(lane_numbers() + skew), load(from + LANES));
+        return _mm512_permutex2var_ps(load(from), __m512i(lane_numbers() + skew),
+                                      load(from + LANES));
     }
 #endif
     return load(aligned + offset);

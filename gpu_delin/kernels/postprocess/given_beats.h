@@ -43,9 +43,10 @@ DEVICE Samples replace_complexes(const WaveLists& lists, i64 window, Samples giv
         complexes[beat] = qrs;
     }
     if (block::leader()) lists.count(window, lists.fused(), QRS) = given.count;
-    return {others, block::compact(
-                        n_found, [=](int i) { return !given.count || taken_by(nearest_given(i)) != i; },
-                        [=](int place, int i) { others[place] = found[i].peak; })};
+    return {others,
+            block::compact(
+                n_found, [=](int i) { return !given.count || taken_by(nearest_given(i)) != i; },
+                [=](int place, int i) { others[place] = found[i].peak; })};
 }
 
 // How far away the nearest beat is that a wave could belong to.

@@ -124,7 +124,8 @@ KERNEL(write_rows, RawLeads recorded, Batch batch, WaveLists lists, const u8* po
     for (int i : block::each(n_waves)) {
         while (ends[turn] <= i) ++turn;
         const int channel = channel_in_turn(lists, turn);
-        const OrderedWave kept = sequences.of(lists, window, channel)[turn ? i - ends[turn - 1] : i];
+        const OrderedWave kept =
+            sequences.of(lists, window, channel)[turn ? i - ends[turn - 1] : i];
         const Wave wave = lists.list(window, channel, 0)[kept.mark];
         const int lead =
             wave.lead == NONE ? best_lead(recorded, batch.usable, window, wave.peak) : wave.lead;

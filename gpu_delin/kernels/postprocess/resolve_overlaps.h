@@ -84,7 +84,8 @@ struct Merger {
     }
 };
 
-DEVICE int keep_waves(OrderedWave* kept, Merger merger, Beats& beats, const Durations& durations, bool fused) {
+DEVICE int keep_waves(OrderedWave* kept, Merger merger, Beats& beats, const Durations& durations,
+                      bool fused) {
     const Wave* marks = merger.marks;
     int n = 0, last_beat_with_t = NONE;
     OrderedWave last_qrs = {NONE, QRS, NONE};
@@ -105,7 +106,8 @@ DEVICE int keep_waves(OrderedWave* kept, Merger merger, Beats& beats, const Dura
             continue;
         } else if (wave.kind == T) {
             wave.beat = beats.from(peak) - 1;
-            if (wave.beat <= last_beat_with_t || peak - beats[wave.beat].peak > durations.longest_rt)
+            if (wave.beat <= last_beat_with_t ||
+                peak - beats[wave.beat].peak > durations.longest_rt)
                 continue;
             last_beat_with_t = wave.beat;
         }
@@ -137,8 +139,8 @@ DEVICE void part(Wave& earlier, bool earlier_is_qrs, Wave& later, bool later_is_
 }
 
 // Returns how many waves are kept. The fused channel goes first and fills `beats`.
-DEVICE int put_in_order(OrderedWave* kept, Wave* marks, const int* counts, int capacity, Beats& beats,
-                        const Durations& durations, bool fused) {
+DEVICE int put_in_order(OrderedWave* kept, Wave* marks, const int* counts, int capacity,
+                        Beats& beats, const Durations& durations, bool fused) {
     const int n = keep_waves(kept, {marks, counts, capacity}, beats, durations, fused);
     give_p_waves_their_beats(kept, n, marks, beats, durations, fused);
     for (int i = 1; i < n; ++i)

@@ -39,7 +39,8 @@ template <class Raw> struct Column {
         for (int k = 0, highest = -1; k < PROBES; ++k) {
             int below = 0;
             UNROLL for (int j = 0; j < PROBES; ++j) below += counts[j] & (probed[j] < probed[k]);
-            if (counts[k] && below <= count / 2 && below > highest) median = probed[k], highest = below;
+            if (counts[k] && below <= count / 2 && below > highest)
+                median = probed[k], highest = below;
         }
         return median;
     }
@@ -119,7 +120,8 @@ template <class Raw> DEVICE void convert_again(float* x, Column<Raw> raw, int n)
 }
 
 DEVICE int count_at_limits(const float* x, int n, Extent extent) {
-    return count_where(x, n, [=](Vec here) { return (here == extent.low) | (here == extent.high); });
+    return count_where(x, n,
+                       [=](Vec here) { return (here == extent.low) | (here == extent.high); });
 }
 
 // Bridges every hole with a straight line, lists the long ones, and returns how many those are.
@@ -196,6 +198,7 @@ KERNEL(unpack_int32, const int* frames, RawLeads recorded, ConstantStretches lim
     unpack(frames, recorded, limits, edges, FLICKER_STEPS);
 }
 
-KERNEL(unpack_float32, const float* frames, RawLeads recorded, ConstantStretches limits, int* edges) {
+KERNEL(unpack_float32, const float* frames, RawLeads recorded, ConstantStretches limits,
+       int* edges) {
     unpack(frames, recorded, limits, edges, SMALLEST_RANGE);
 }

@@ -110,9 +110,11 @@ DEVICE int segment_stats(SegmentStats* segments, u8* activity, Blocks blocks, co
         const int before = vmax(at - 1, 0), after = vmin(at + 1, n_blocks - 1);
         const int space = vmax(lows[after] - highs[before], lows[before] - highs[after]);
         const int step = space > 0 ? vmin(space, jump_in(x, n, block, at)) : space;
-        segments[place] = {height / UNITS, steepest / UNITS, quiet / UNITS, top - bottom, step / UNITS};
+        segments[place] = {height / UNITS, steepest / UNITS, quiet / UNITS, top - bottom,
+                           step / UNITS};
         const float scale = FULL_ACTIVITY / float(vmax(steepest, 1));
-        for (int k = start; k < stop; ++k) activity[k] = u8(float(vmin(slopes[k], steepest)) * scale);
+        for (int k = start; k < stop; ++k)
+            activity[k] = u8(float(vmin(slopes[k], steepest)) * scale);
     });
 }
 

@@ -24,7 +24,8 @@ struct Workspace {
 };
 
 // A block for each lead. `activity` is laid out as `batch.live` is.
-KERNEL(condition_leads, RawLeads recorded, Filters filters, Workspace work, Batch batch, u8* activity) {
+KERNEL(condition_leads, RawLeads recorded, Filters filters, Workspace work, Batch batch,
+       u8* activity) {
     const i64 row = block::index(), mine = block::slot() * work.room;
     const int window = batch.window_of(row), lead = batch.lead_of(row);
     const int n_recorded = recorded.lengths[window], n = batch.lengths[window];
@@ -59,7 +60,8 @@ KERNEL(condition_leads, RawLeads recorded, Filters filters, Workspace work, Batc
             store(x + i, clamp(load(x + i) * (1.0f / height), broadcast(-LIMIT), broadcast(LIMIT)));
     if (block::leader()) {
         batch.usable[row] = height > 0.0f;
-        recorded.lead_quality[row] = lead_quality_of(facts, n_recorded, segments, n_segments, height);
+        recorded.lead_quality[row] =
+            lead_quality_of(facts, n_recorded, segments, n_segments, height);
     }
 }
 

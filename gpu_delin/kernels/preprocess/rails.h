@@ -47,7 +47,8 @@ DEVICE float least_extreme(const float* x, int n, Extent extent) {
     IntVec seen = {};
     for (int i : block::steps(n, LANES)) {
         const Vec size = vabs(load(x + i));
-        const Vec bit = vmax(power_of_two<IntVec>(size) * (1 / top) * float(1 << OCTAVES), broadcast(1));
+        const Vec bit =
+            vmax(power_of_two<IntVec>(size) * (1 / top) * float(1 << OCTAVES), broadcast(1));
         seen |= truncated(size > 0.0f ? bit : broadcast(0));
     }
     const auto either = [](auto a, auto b) { return a | b; };

@@ -18,7 +18,8 @@ DEVICE u32 leaps_at(const float* x, float smallest, SpikeDurations durations) {
     const Vec before = vmax(vabs(load(x - 2 * durations.rise) - foot),
                             vabs(load(x - durations.rise - durations.fall) - foot));
     const Vec back = FALL_RATIO * (rise > 0.0f ? fall : -fall);
-    u32 leaps = lane_bits(vmax(QUIET_RATIO * before, broadcast(smallest)) <= (back >= height ? height : broadcast(0)));
+    u32 leaps = lane_bits(vmax(QUIET_RATIO * before, broadcast(smallest)) <=
+                          (back >= height ? height : broadcast(0)));
     if (!leaps) return 0;
     leaps = lane_bits(height > smallest) & lane_bits(back >= height);
     for (int k = 0; leaps && k < durations.quiet; ++k) {

@@ -39,7 +39,7 @@ class Recordings:
         if name not in self._listed:
             raise DelinError(
                 f"the file of {name} was not found{self._obstacle}. If it has moved, or its URL "
-                "needs credentials, give --input"
+                "needs credentials, give --input to plot, view or report"
             )
         return self._listed[name]
 

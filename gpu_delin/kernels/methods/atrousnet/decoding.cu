@@ -170,8 +170,8 @@ DEVICE Spans credible(Spans p_waves, Spans complexes, int blocked_threshold, Run
 }
 
 // A block for each window. Scratch: `blended` is (stride); for the rest see Workspace.
-KERNEL(find_waves, Batch batch, Activations activations, Rules rules, FusedWaves found, int capacity,
-       int* integers, u8* mask, Run* runs, int most_runs, int* blended) {
+KERNEL(find_waves, Batch batch, Activations activations, Rules rules, FusedWaves found,
+       int capacity, int* integers, u8* mask, Run* runs, int most_runs, int* blended) {
     const i64 window = block::index(), slot = block::slot();
     const int n = batch.lengths[window], stride = batch.stride;
     const Workspace work{integers + slot * (stride + 1), mask + slot * stride,

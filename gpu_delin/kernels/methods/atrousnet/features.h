@@ -7,7 +7,8 @@
 #include "methods/atrousnet/common.h"
 
 constexpr int BANK_MARGIN = 17, BANK_START = 32;  // frames; frame 0 starts a cache line
-constexpr int BANK_FRAMES = TILE / 2, BANK_PITCH = BANK_FRAMES + 64, BANK_SIZE = 3 * FRAME * BANK_PITCH;
+constexpr int BANK_FRAMES = TILE / 2, BANK_PITCH = BANK_FRAMES + 64,
+              BANK_SIZE = 3 * FRAME * BANK_PITCH;
 
 struct Level {
     float* rows;  // (FRAME, BANK_PITCH)
@@ -63,7 +64,8 @@ DEVICE IntVec compressed(Vec value) {
     return value < 0 ? NO_SLOPE - size : NO_SLOPE + size;
 }
 
-DEVICE void extract_piece(const float* x, int n, int start, Frames frames, float* bank, Tensor2D out) {
+DEVICE void extract_piece(const float* x, int n, int start, Frames frames, float* bank,
+                          Tensor2D out) {
     const Level a{bank}, b{bank + FRAME * BANK_PITCH}, c{bank + 2 * FRAME * BANK_PITCH};
     const int count = frames.count;
     const auto put = [&](int quad, int f, Vec p, Vec q, Vec r, Vec s) {

@@ -62,8 +62,8 @@ DEVICE Bounds bounds_of(const i16* track, int n, Span span, int reach) {
     const auto extent = [=](int first, int stop) {
         IntVec total{};
         each_vector(first, stop, [&](int i, auto counts) {
-            total +=
-                counts ? clamp(widened(track + i) + (RAMP - level), splat(0), splat(2 * RAMP)) : splat(0);
+            total += counts ? clamp(widened(track + i) + (RAMP - level), splat(0), splat(2 * RAMP))
+                            : splat(0);
         });
         return lane_sum(total) / (2 * RAMP / TICKS) + TICKS / 2 - INSET;
     };
@@ -76,7 +76,8 @@ DEVICE Bounds bounds_of(const i16* track, int n, Span span, int reach) {
 DEVICE float prominence(const float* x, int n, int at) {
     const auto above_mean = [=](auto place) {
         float total = 0;
-        UNROLL for (int lag = -SURROUNDINGS; lag <= SURROUNDINGS; lag += 2) total += x[place(at + lag)];
+        UNROLL for (int lag = -SURROUNDINGS; lag <= SURROUNDINGS; lag += 2)
+            total += x[place(at + lag)];
         return x[at] - total / float(SURROUNDINGS + 1);
     };
     if (at >= SURROUNDINGS && at + SURROUNDINGS < n) return above_mean([](int i) { return i; });
@@ -121,7 +122,8 @@ DEVICE void score_lead(const Batch& batch, i64 row, const Network& network,
         for (int f : block::steps(frames.count, LANES))
             UNROLL for (int quad = 0; quad < LEAD_QUADS; ++quad) {
                 const Quads own = load(encoded.at(quad, first + f)) & frames.inside(f);
-                store(x.now.at(quad, f), clipped_sum(own, load(context.at(quad, first + f)) & frames.inside(f)));
+                store(x.now.at(quad, f),
+                      clipped_sum(own, load(context.at(quad, first + f)) & frames.inside(f)));
             }
         block::sync();
         const Layer* const head = x.run(network.decoder, frames);
@@ -130,7 +132,8 @@ DEVICE void score_lead(const Batch& batch, i64 row, const Network& network,
     }
 }
 
-DEVICE LeadWave sight(const Batch& batch, i64 row, int n, const i16* tracks, int pitch, int kind, Span span) {
+DEVICE LeadWave sight(const Batch& batch, i64 row, int n, const i16* tracks, int pitch, int kind,
+                      Span span) {
     const i16* const track = tracks + kind * pitch;
     const int top = top_of(track, span);
     const bool is_live = batch.live[row * batch.live_stride + (span.first + span.last) / 2 / BLOCK];
@@ -176,10 +179,12 @@ DEVICE int steadiness_of(const LeadWave* waves, const Span* spans, int count) {
     return block::sum(total);
 }
 
-DEVICE float confidence_of(int kind, const i16* track, int n, Bounds bounds, const float* probabilities) {
+DEVICE float confidence_of(int kind, const i16* track, int n, Bounds bounds,
+                           const float* probabilities) {
     const auto probability = [=](int at) {
         const int score = 0 <= at && at < n ? track[at] : -PROBABILITY_LIMIT;
-        return probabilities[(clamp(score, -PROBABILITY_LIMIT, PROBABILITY_LIMIT) + PROBABILITY_LIMIT) /
+        return probabilities[(clamp(score, -PROBABILITY_LIMIT, PROBABILITY_LIMIT) +
+                              PROBABILITY_LIMIT) /
                              PROBABILITY_STEP];
     };
     const int first = bounds.first, last = bounds.last, middle = (first + last) / 2;
@@ -203,7 +208,8 @@ KERNEL(mark_leads, Batch batch, Network network, Activations activations, FusedW
         const Span* const spans = found.spans + (window * KINDS + kind) * lists.capacity;
         const int count = is_usable ? found.counts[window * KINDS + kind] : 0;
         LeadWave* const waves = sightings.waves + (row * KINDS + kind) * lists.capacity;
-        for (int k : block::each(count)) waves[k] = sight(batch, row, n, tracks, pitch, kind, spans[k]);
+        for (int k : block::each(count))
+            waves[k] = sight(batch, row, n, tracks, pitch, kind, spans[k]);
         choose_deflections(waves, count, kind);
         const int steadiness = kind == QRS ? 0 : steadiness_of(waves, spans, count);
         Wave* const marks = lists.list(window, lead, kind);

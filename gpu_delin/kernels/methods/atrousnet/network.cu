@@ -47,10 +47,13 @@ DEVICE void keep_and_pool(Tensor2D middle, int count, Tensor2D encoded, Pool& po
 DEVICE void write_pool(const Pool& pool, int count, Tensor2D pooled) {
     for (int f : block::steps(count, LANES)) {
         const Vec share = 1.0f / to_float(vmax(load(pool.counts + f), splat(1)));
-        const auto mean = [=](IntVec sums) { return truncated(to_float(sums & 0xffff) * share + 0.5f); };
+        const auto mean = [=](IntVec sums) {
+            return truncated(to_float(sums & 0xffff) * share + 0.5f);
+        };
         for (int quad = 0; quad < LEAD_QUADS; ++quad) {
             const IntVec even = load(pool.even[quad] + f), odd = load(pool.odd[quad] + f);
-            store(pooled.at(quad, f), quads_of(mean(even), mean(odd), mean(even >> 16), mean(odd >> 16)));
+            store(pooled.at(quad, f),
+                  quads_of(mean(even), mean(odd), mean(even >> 16), mean(odd >> 16)));
             store(pooled.at(LEAD_QUADS + quad, f), load(pool.largest[quad] + f));
         }
     }
@@ -135,7 +138,8 @@ DEVICE void add_slow(Tensor2D slow, TensorPair trunk, int n_quads, int n_steps) 
 }
 
 // A block for each window.
-KERNEL(trunk, Batch batch, Network network, Activations activations, TensorRoom fine, TensorRoom coarse) {
+KERNEL(trunk, Batch batch, Network network, Activations activations, TensorRoom fine,
+       TensorRoom coarse) {
     const i64 window = block::index();
     const int n_frames = count_frames(batch.lengths[window]), n_steps = n_frames / COARSE;
     const Frames frames{n_frames, 0, n_frames}, steps{n_steps, 0, n_steps};

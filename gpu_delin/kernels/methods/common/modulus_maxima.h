@@ -140,7 +140,8 @@ struct RowLobes {
             const int first = round + 32 * block::rank();
             const u32 changes = first < n ? sign_changes(slope, first, vmin(32, n - first)) : 0;
             int total;
-            list_bits(starts + count + block::sum_before(count_bits(changes), total), first, changes);
+            list_bits(starts + count + block::sum_before(count_bits(changes), total), first,
+                      changes);
             count += total;
         }
         if (block::leader()) starts[0] = 0, starts[count] = n;

@@ -104,5 +104,6 @@ DEVICE int apply_thresholds(int* indexes, const Peak* peaks, Bounds* bounds, int
     for (int i : block::each(n_peaks))
         bounds[i] = signal_bounds(peaks, n_peaks, i, n, detector.horizon);
     block::sync();
-    return block::max(block::leader() ? walk_peaks(indexes, peaks, bounds, n_peaks, n, detector) : 0);
+    return block::max(block::leader() ? walk_peaks(indexes, peaks, bounds, n_peaks, n, detector)
+                                      : 0);
 }
