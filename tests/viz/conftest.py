@@ -6,7 +6,7 @@ import pytest
 
 import gpu_delin
 from gpu_delin.synthetic import generate_ecg, write_record
-from tests.store import test_format
+from tests.store import test_format_1
 from tests.viz.helpers import GAPS_S, HTML_LEAD, HTML_NAME, METHOD, rename
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
@@ -53,8 +53,8 @@ def own_out(out, tmp_path):
 def format_1(tmp_path_factory):
     """The stored result, and the folder that its recordings have moved to."""
     folder = tmp_path_factory.mktemp("format_1")
-    test_format.write_inputs(folder / "in")
-    stored = Path(test_format.__file__).with_name("format_1")
+    test_format_1.write_inputs(folder / "in")
+    stored = Path(test_format_1.__file__).with_name("format_1")
     return shutil.copytree(stored, folder / "out"), folder / "in"
 
 
