@@ -7,9 +7,6 @@ import pytest
 import cpu_ref
 from gpu_delin.devices.signatures import KERNEL_FOLDER
 
-# These are being replaced.
-LEAVING = {"postprocess/medians.h"}
-
 
 def reference_of(file):
     """A package's `__init__.py` answers for its main file and for what its files share."""
@@ -28,4 +25,4 @@ def test_every_kernel_file_has_its_reference(suffix):
         for file in files
         if file.parts[0] != "portable" and not (references / reference_of(file)).exists()
     }
-    assert alone <= LEAVING
+    assert not alone
