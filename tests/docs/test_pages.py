@@ -13,11 +13,11 @@ from tests.docs import api_reference
 from tests.docs.pages import PAGES, ROOT, read
 
 
-def table_in(page, block):
-    """Return the rows that a benchmark wrote between the page's marks, by their first cell."""
+def table_in(page, block, method):
+    """Return a method's rows that a benchmark wrote between the page's marks, by their name."""
     text = read(page).split(f"<!-- {block} -->")[1].split(f"<!-- /{block} -->")[0]
     rows = [[cell.strip() for cell in line.split("|")[1:-1]] for line in text.splitlines()]
-    return {row[0]: row[1:] for row in rows if row}
+    return {row[0].split(" (")[0]: row[1:] for row in rows if method in row}
 
 
 @pytest.mark.parametrize("page", PAGES)
@@ -36,15 +36,17 @@ def test_the_readme_lists_every_page():
 
 
 def test_the_readme_has_the_measured_accuracy():
-    measured = table_in("docs/accuracy.md", "accuracy")
-    rows = re.findall(r"\| (`[\w-]+`) \| ([\d.]+) \| ([\d.]+) \|", read("README.md"))
+    boundaries = table_in("docs/accuracy.md", "boundaries", "`atrousnet`")
+    measured = {protocol: (row[1], row[2]) for protocol, row in boundaries.items()}
+    measured["`beats`"] = table_in("docs/accuracy.md", "peaks", "`atrousnet`")["`beats`"][4], ""
+    rows = re.findall(r"\| (`[\w-]+`) \| ([\d.]+) \| ([\d.]*) ?\|", read("README.md"))
     assert len(rows) == 5
-    assert rows == [(protocol, *measured[protocol][-2:]) for protocol, _, _ in rows]
+    assert rows == [(protocol, *measured[protocol]) for protocol, _, _ in rows]
 
 
 def test_the_readme_has_the_measured_speed():
-    record_ms, ratio = table_in("docs/speed.md", "records")["atrousnet"][:2]
-    day_s = table_in("docs/speed.md", "holter")["atrousnet"][0]
+    record_ms, ratio = table_in("docs/speed.md", "records", "atrousnet")["atrousnet"][:2]
+    day_s = table_in("docs/speed.md", "holter", "atrousnet")["atrousnet"][0]
     text = " ".join(read("README.md").split())
     assert f" {record_ms} ms from files to Parquet" in text
     assert f" {ratio.removesuffix('×')} times as fast" in text

@@ -1,4 +1,4 @@
-"""Score `atrousnet` on held-out records, and measure how far disturbances move its waves."""
+"""Measure how far disturbances move `atrousnet`'s waves in held-out records."""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -12,7 +12,7 @@ from scipy.signal import resample_poly
 from bench.pages import DOCS, markdown_table, publish, table_parser
 from cpu_ref.types import KIND_NAMES
 from gpu_delin.io.readers.in_memory import array_record
-from training.held_out import DATABASE_OF, held_out, score, waves_of
+from training.held_out import held_out, waves_of
 
 PAGE = DOCS / "accuracy.md"
 FS = 500
@@ -59,15 +59,6 @@ DISTURBANCES: dict[str, tuple[Disturbance, int, int]] = {
     "sampled at 100 Hz": (keep_one_in(5), 100, 5),
     "twice as fast, like a newborn": (keep_one_in(2), FS, 2),
 }
-
-
-def accuracy_table(data: Path) -> str:
-    rows = []
-    for protocol in DATABASE_OF:
-        scored = score(data, "atrousnet", protocol)
-        f1, mae_ms = scored.summary["f1"], scored.summary["mae_ms"]
-        rows.append([f"`{protocol}`", str(scored.n_records), f"{f1:.2f}", f"{mae_ms:.1f}"])
-    return markdown_table(["protocol", "records", "F1 %", "MAE ms"], rows)
 
 
 def offsets(signals: Mapping[str, Signal], fs: int, shrunk: int = 1) -> Offsets:
@@ -136,8 +127,7 @@ def steadiness_table(data: Path) -> str:
 
 
 def main() -> None:
-    args = table_parser("accuracy.atrousnet", __doc__, "ludb/, qtdb/, rdb/ and mitdb/").parse_args()
-    publish(PAGE, "accuracy", accuracy_table(args.data), write=args.write)
+    args = table_parser("accuracy.steadiness", __doc__, "ludb/ and rdb/").parse_args()
     publish(PAGE, "steadiness", steadiness_table(args.data), write=args.write)
 
 
