@@ -17,15 +17,15 @@ dependencies:
   - h5py>=3.11
   - indexed_gzip>=1.9
   - jinja2>=3.1
-  - lxml>=6
+  - lxml>=6.0.2
   - matplotlib>=3.9
-  - numpy>=2.0
+  - numpy>=2.3
   - pandas>=2.2.3
   - plotly>=6.0
   - pyarrow>=17
   - pydicom>=3
   - pywavelets>=1.6
-  - scipy>=1.13
+  - scipy>=1.15
   - tqdm>=4.66
   - pytest>=8
   - pip
