@@ -23,7 +23,7 @@ dependencies:
   - pandas>=2.2.3
   - plotly>=6.0
   - pyarrow>=17
-  - pydicom>=3
+  - pydicom>=3.0.1
   - pywavelets>=1.6
   - scipy>=1.15
   - tqdm>=4.66

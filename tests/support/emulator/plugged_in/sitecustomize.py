@@ -4,5 +4,5 @@ import importlib
 import sys
 from pathlib import Path
 
-sys.path.append(str(Path(__file__).parents[4]))
+sys.path.insert(0, str(Path(__file__).parents[4]))  # some packages install a `tests` too
 importlib.import_module("tests.support.emulator").activate()
