@@ -18,7 +18,8 @@ from gpu_delin.analysis.groups import Values
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
 ONE = 256  # the whole number that stands for 1, in a feature, a weight or a score
 FEATURE_LIMIT = 4
-IN_CACHE_ROWS = 512
+# BLAS does a product of this size on one thread. Its others would spin beside the other workers.
+MOST_MULTIPLICATIONS = 1 << 18
 
 Feature = NDArray[Any] | float  # of each row, or of all
 
@@ -46,6 +47,7 @@ def quantised(features: Sequence[Feature], n_rows: int) -> Floats:
 def scores(classifier: str, features: Floats) -> Values:
     """Turn (features, rows) into (classes, rows) of log-odds, in parts of ONE."""
     weights = shipped_weights()
+    n_rows = MOST_MULTIPLICATIONS // weights[f"{classifier}_hidden"].size
 
     def layer(name: str, x: Values) -> Values:
         total = weights[f"{classifier}_{name}"] @ x
@@ -53,7 +55,7 @@ def scores(classifier: str, features: Floats) -> Values:
         return np.rint(total, out=total)
 
     def apply(first: int) -> Values:
-        hidden = layer("hidden", features[:, first : first + IN_CACHE_ROWS].astype(np.float64))
+        hidden = layer("hidden", features[:, first : first + n_rows].astype(np.float64))
         return layer("output", np.maximum(hidden, 0, out=hidden))
 
-    return np.hstack([apply(first) for first in range(0, features.shape[1] or 1, IN_CACHE_ROWS)])
+    return np.hstack([apply(first) for first in range(0, features.shape[1] or 1, n_rows)])

@@ -27,7 +27,7 @@ COULD_NOT_RUN, WRONG_USAGE, INTERRUPTED = 1, 2, 130
 
 # Read when the libraries are imported, here and in our workers.
 LIBRARY_DEFAULTS = {
-    # Nothing here multiplies matrices, and idle BLAS threads count against a job's share of CPUs.
+    # Our matrices are small, and idle BLAS threads count against a job's share of CPUs.
     "OPENBLAS_NUM_THREADS": "1",
     # Arrow's own allocator holds freed memory for a time, so a longer record would peak higher.
     "ARROW_DEFAULT_MEMORY_POOL": "system",
