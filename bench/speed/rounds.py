@@ -1,6 +1,5 @@
 """The one way in which all are timed: in turns, so that a slow spell of the machine hits all."""
 
-import statistics
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -48,7 +47,7 @@ class Entry:
 
     def figure(self) -> Figure:
         times = [lap.figure.seconds for lap in self._laps if lap.figure.seconds is not None]
-        return self._failure or Figure(statistics.median(times))
+        return self._failure or Figure(min(times))  # the machine's other work only ever adds
 
     def _lap(self, n_items: int) -> Lap:
         lap = self._run(self._left[:n_items])

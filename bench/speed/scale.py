@@ -83,7 +83,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--method", default="zhao", choices=METHOD_NAMES)
     parser.add_argument("--records", type=int, nargs=2, default=[10_000, 50_000], metavar="N")
-    parser.add_argument("--days", type=int, nargs="+", default=[1, 4])
+    parser.add_argument("--days", type=int, nargs="+", default=[1, 4, 16])
     parser.add_argument("--scratch", type=Path, help="where to build the archives")
     parser.add_argument("--write", action="store_true", help="put the tables in docs/speed.md")
     args = parser.parse_args()

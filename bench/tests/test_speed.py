@@ -29,7 +29,7 @@ def test_contestants_take_turns_and_see_no_item_twice():
 
         return Entry(run, range(22), budget_s=10)
 
-    a, b = entry("a", [9, 9, 1, 2, 3, 4, 50]), entry("b", [1] * 7)
+    a, b = entry("a", [1, 1, 4, 5, 3, 4, 50]), entry("b", [1] * 7)
     compete([a, b], print)
     assert "".join(turns) == "aabb" + "ab" * ROUNDS
     assert seen["a"] == seen["b"] == list(range(22))
