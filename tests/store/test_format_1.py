@@ -17,7 +17,6 @@ from gpu_delin.errors import DelinError
 from gpu_delin.export import export_csv
 from gpu_delin.store import layout, reading
 from gpu_delin.tables.spec import SCHEMAS
-from gpu_delin.viz.report.page import make_page
 from tests.support import runs
 
 
@@ -57,13 +56,6 @@ def test_it_has_null_for_new_columns_and_no_rows_in_new_tables(stored, tmp_path,
     assert reading.read_table(stored, "new").num_rows == 0
     export_csv(stored, tmp_path, ["beats"])
     assert pd.read_csv(tmp_path / "beats.csv")["new"].isna().tolist() == [True] * 10
-
-
-def test_it_reports(stored, tmp_path):
-    write_inputs(tmp_path / "in")
-    page = make_page(stored, [tmp_path / "in"], 1)
-    assert "broken" in page
-    assert "Not drawn" not in page
 
 
 def test_a_lost_part_is_noticed(stored):

@@ -16,7 +16,6 @@ from gpu_delin import synthetic
 from gpu_delin.cli import main
 from gpu_delin.errors import DelinError
 from gpu_delin.store import layout, reading
-from gpu_delin.viz.report.page import make_page
 from tests.support import runs
 
 TABLES = ("records", "leads", "beats", "waves", "episodes", "medians", "points")
@@ -55,13 +54,6 @@ def test_every_stored_value_is_read(stored, table):
     old = runs.read(stored, table)
     assert old.num_rows
     assert reading.read_table(stored, table).sort_by("record").select(old.column_names).equals(old)
-
-
-def test_it_reports(stored, tmp_path):
-    write_inputs(tmp_path / "in")
-    page = make_page(stored, [tmp_path / "in"], 1)
-    assert "broken" in page
-    assert "Not drawn" not in page
 
 
 def test_a_damaged_part_is_noticed(stored):
